@@ -1,0 +1,1 @@
+//! Reverse DNS and ident look-ups.

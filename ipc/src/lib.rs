@@ -1,0 +1,14 @@
+//! Framing, numbering and acknowledgement between Ermine's local processes.
+//!
+//! The invariant: whatever is pushed into one [`link::Link`] comes out of its peer once and in
+//! order, however often the socket between them is replaced or an end is restored from a checkpoint.
+//!
+//! Every message is CBOR with numbered fields. A reader skips fields and records that it does not
+//! know, so processes of different releases can talk. Never reuse or renumber a field.
+
+pub mod clients;
+pub mod control;
+pub mod frame;
+pub mod link;
+pub mod listener_control;
+pub mod lookup;

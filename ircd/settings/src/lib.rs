@@ -1,0 +1,101 @@
+//! The settings that the protocol core obeys.
+//!
+//! They reach the core as an input and are kept in checkpoints by key name, so a key that a later
+//! release adds takes its default. Nothing here reads a file.
+
+mod limits;
+mod units;
+
+use ermine_proto::CaseMapping;
+use serde::{Deserialize, Serialize};
+
+pub use limits::Limits;
+pub use units::{AddressRange, Charset, Secret, Size, Span};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    pub name: String,
+    pub network: String,
+    pub description: String,
+    /// What clients must give in PASS.
+    pub password: Option<Secret>,
+    /// Fixed when the network starts: names that differ under one mapping may clash under another.
+    pub case_mapping: CaseMapping,
+    /// How to read lines that are not UTF-8. Without it they are refused.
+    pub fallback_encoding: Option<Charset>,
+    pub motd: Option<Vec<String>>,
+    pub rules: Option<Vec<String>>,
+    pub contact: Contact,
+    pub lookup: Lookups,
+    pub channels: Channels,
+    pub limits: Limits,
+    pub opers: Vec<Oper>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            name: "irc.localhost".into(),
+            network: "Ermine".into(),
+            description: "An Ermine IRC server".into(),
+            password: None,
+            case_mapping: CaseMapping::Ascii,
+            fallback_encoding: None,
+            motd: None,
+            rules: None,
+            contact: Contact::default(),
+            lookup: Lookups::default(),
+            channels: Channels::default(),
+            limits: Limits::default(),
+            opers: Vec::new(),
+        }
+    }
+}
+
+/// What ADMIN shows.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Contact {
+    pub location: Option<String>,
+    pub organisation: Option<String>,
+    pub email: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Lookups {
+    pub dns: bool,
+    pub ident: bool,
+    /// The core waits one second longer, in case the worker itself is gone.
+    pub timeout: Span,
+}
+
+impl Default for Lookups {
+    fn default() -> Self {
+        Self { dns: true, ident: true, timeout: Span::seconds(3) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Channels {
+    /// The modes of a new channel, from those that take no parameter.
+    pub default_modes: String,
+}
+
+impl Default for Channels {
+    fn default() -> Self {
+        Self { default_modes: "nt".into() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Oper {
+    pub name: String,
+    /// Argon2, as a PHC string.
+    pub password_hash: Secret,
+    /// If set, the client's certificate must also have this SHA-256, in lower-case hex.
+    #[serde(default)]
+    pub fingerprint: Option<String>,
+}

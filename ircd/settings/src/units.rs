@@ -1,0 +1,119 @@
+//! Values that people write as text.
+
+use std::fmt;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use encoding_rs::Encoding;
+use ipnet::IpNet;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+/// A bare number, or text with a unit.
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Quantity {
+    Number(u64),
+    Text(String),
+}
+
+/// A length of time: `"90s"`, `"2m 30s"`, or a number of seconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span(pub Duration);
+
+impl Span {
+    pub const fn seconds(seconds: u64) -> Self {
+        Self(Duration::from_secs(seconds))
+    }
+
+    /// Capped at a century, so that adding it to a time cannot overflow.
+    pub fn millis(self) -> u64 {
+        self.0.min(Duration::from_secs(100 * 365 * 86_400)).as_millis() as u64
+    }
+}
+
+impl Serialize for Span {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&humantime::format_duration(self.0))
+    }
+}
+
+impl<'de> Deserialize<'de> for Span {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Quantity::deserialize(deserializer).ok() {
+            Some(Quantity::Number(seconds)) => Some(Self::seconds(seconds)),
+            Some(Quantity::Text(text)) => humantime::parse_duration(&text).ok().map(Self),
+            None => None,
+        }
+        .ok_or_else(|| D::Error::custom(r#"expected a duration such as "90s" or "2m""#))
+    }
+}
+
+/// A number of bytes: `"64KiB"`, `"1 MB"`, or a bare number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub struct Size(pub usize);
+
+impl<'de> Deserialize<'de> for Size {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Quantity::deserialize(deserializer).ok() {
+            Some(Quantity::Number(bytes)) => Some(bytes),
+            Some(Quantity::Text(text)) => text.parse().ok().map(|size: bytesize::ByteSize| size.0),
+            None => None,
+        }
+        .and_then(|bytes| usize::try_from(bytes).ok().map(Self))
+        .ok_or_else(|| D::Error::custom(r#"expected a size such as "64KiB" or "1MB""#))
+    }
+}
+
+/// A CIDR range or a single address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AddressRange(pub IpNet);
+
+impl Serialize for AddressRange {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&self.0)
+    }
+}
+
+impl<'de> Deserialize<'de> for AddressRange {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        let range = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+        range.map(Self).map_err(|_| {
+            D::Error::custom(format!(r#"{text:?} is not an address or a range like "10.0.0.0/8""#))
+        })
+    }
+}
+
+/// A legacy text encoding in which IRC's ASCII syntax keeps its meaning.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Charset(pub &'static Encoding);
+
+impl Serialize for Charset {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.0.name())
+    }
+}
+
+impl<'de> Deserialize<'de> for Charset {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let label = String::deserialize(deserializer)?;
+        let encoding = Encoding::for_label(label.as_bytes());
+        encoding.filter(|encoding| encoding.is_ascii_compatible()).map(Self).ok_or_else(|| {
+            D::Error::custom(format!(
+                r#"{label:?} is not an ASCII-compatible encoding like "windows-1252" or "koi8-r""#
+            ))
+        })
+    }
+}
+
+/// Text that must stay out of logs.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Secret(pub String);
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<secret>")
+    }
+}

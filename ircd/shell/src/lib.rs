@@ -1,0 +1,1 @@
+//! The I/O shell around Ermine's protocol core.

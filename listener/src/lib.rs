@@ -1,0 +1,1 @@
+//! The process that owns Ermine's client sockets.

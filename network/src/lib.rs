@@ -1,0 +1,1 @@
+//! Ermine's replicated state.

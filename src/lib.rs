@@ -1,0 +1,3 @@
+//! The command line, configuration and supervisor.
+
+pub mod config;
