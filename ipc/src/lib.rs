@@ -12,3 +12,4 @@ pub mod frame;
 pub mod link;
 pub mod listener_control;
 pub mod lookup;
+pub mod socket;
