@@ -1,1 +1,155 @@
-//! The configuration file.
+//! The configuration: a TOML file, overridden by `ERMINE_SECTION__KEY` variables.
+//!
+//! A [`Config`] has been checked in full. Every [`Error`] names the file or variable, the key and
+//! the remedy, and none repeats a secret.
+
+mod error;
+mod identity;
+mod schema;
+mod source;
+#[cfg(test)]
+mod tests;
+mod text;
+mod validate;
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use ermine_settings::{Lookups, Settings};
+
+pub use error::Error;
+use error::Origins;
+pub use schema::Listen;
+use schema::{Document, Tls};
+use source::{Source, Variables};
+
+/// The file that is read when none is given, if it exists.
+pub const DEFAULT_FILE: &str = "ermine.toml";
+/// The commented file that `ermine init` writes.
+pub(crate) const TEMPLATE: &str = include_str!("template.toml");
+
+/// What a reply adds to a line of the MOTD or the rules, at most.
+const REPLY_OVERHEAD: usize = 112;
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    /// Absolute, as `data_dir` is.
+    pub file: Option<PathBuf>,
+    pub data_dir: PathBuf,
+    pub settings: Settings,
+    pub listen: Vec<Listen>,
+    pub listener_processes: usize,
+    /// Empty for the system's own.
+    pub nameservers: Vec<SocketAddr>,
+    pub ident_port: u16,
+    pub log_level: tracing::Level,
+    /// What the operator should know, though the server can run.
+    pub warnings: Vec<String>,
+    tls: Tls,
+    origins: Origins,
+}
+
+/// Reads `file`, or else `./ermine.toml` if there is one, and the environment.
+pub fn load(file: Option<&Path>) -> Result<Config, Error> {
+    load_with(file, &source::environment())
+}
+
+/// The data folder, even if the rest of the file is wrong, so that a running server can be reached.
+pub fn data_dir(file: Option<&Path>) -> Result<PathBuf, Error> {
+    Source::read(file)?.data_dir(&source::environment())
+}
+
+fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error> {
+    let source = Source::read(file)?;
+    let (mut document, origins, mut warnings) = source.parse(variables)?;
+    validate::document(&mut document, &mut warnings)
+        .map_err(|fault| origins.error(&fault.key, fault.problem))?;
+    let Document { server, listen, tls, lookup, contact, channels, limits, oper, log } = document;
+
+    let mut read_lines = |key: &str, path: Option<PathBuf>| {
+        let Some(path) = path.map(|path| source.resolve(&path)) else { return Ok(None) };
+        let lines = text::read(&path).map_err(|problem| origins.error(key, problem))?;
+        warnings.extend(lines.warning(&path));
+        let lines: Vec<String> = lines.text.lines().map(str::to_owned).collect();
+        let sent: usize = lines.iter().map(|line| line.len() + REPLY_OVERHEAD).sum();
+        if sent > limits.send_queue.0 / 2 {
+            let path = path.display();
+            return Err(origins.error(
+                key,
+                format!(
+                    "{path} would fill over half of a client's send queue; \
+                     shorten it or raise limits.send_queue"
+                ),
+            ));
+        }
+        Ok(Some(lines))
+    };
+    let settings = Settings {
+        motd: read_lines("server.motd", server.motd)?,
+        rules: read_lines("server.rules", server.rules)?,
+        name: server.name,
+        network: server.network,
+        description: server.description,
+        password: server.password,
+        case_mapping: server.case_mapping,
+        fallback_encoding: server.fallback_encoding,
+        contact,
+        lookup: Lookups { dns: lookup.dns, ident: lookup.ident, timeout: lookup.timeout },
+        channels,
+        limits,
+        opers: oper,
+    };
+    ermine_core::check_settings(&settings).map_err(|message| origins.keyed_error(&message))?;
+
+    let listen = if listen.is_empty() && source.file.is_none() { default_ports() } else { listen };
+    if listen.is_empty() {
+        warnings.push("there is no [[listen]] section, so no client can connect".into());
+    }
+    Ok(Config {
+        data_dir: source.resolve(&server.data_dir),
+        settings,
+        listen,
+        listener_processes: server.listener_processes,
+        nameservers: lookup.nameservers.iter().map(|nameserver| nameserver.0).collect(),
+        ident_port: lookup.ident_port,
+        log_level: log.level.into(),
+        warnings,
+        tls: Tls {
+            certificate: tls.certificate.map(|path| source.resolve(&path)),
+            key: tls.key.map(|path| source.resolve(&path)),
+        },
+        origins,
+        file: source.file,
+    })
+}
+
+fn default_ports() -> Vec<Listen> {
+    let on_loopback = |(port, tls)| Listen { address: (Ipv4Addr::LOCALHOST, port).into(), tls };
+    [(6667, false), (6697, true)].map(on_loopback).into()
+}
+
+impl Config {
+    /// Explains why one of [`Self::listen`] could not be opened.
+    pub fn bind_error(&self, address: SocketAddr, cause: io::Error) -> Error {
+        let (cause, remedy) = match cause.kind() {
+            io::ErrorKind::AddrInUse => (
+                "it is already in use".into(),
+                "stop the program that holds it, or choose another port",
+            ),
+            io::ErrorKind::PermissionDenied => (
+                "permission denied".into(),
+                "choose a port above 1023, or grant ermine CAP_NET_BIND_SERVICE",
+            ),
+            _ => (cause.to_string(), "choose an address that this machine has"),
+        };
+        let place = match self.file {
+            Some(_) => "",
+            None => " (`ermine init` writes an ermine.toml to edit)",
+        };
+        self.origins.error(
+            "listen.address",
+            format!("cannot listen on {address}: {cause}; {remedy}{place}"),
+        )
+    }
+}

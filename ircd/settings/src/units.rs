@@ -42,7 +42,10 @@ impl<'de> Deserialize<'de> for Span {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Quantity::deserialize(deserializer).ok() {
             Some(Quantity::Number(seconds)) => Some(Self::seconds(seconds)),
-            Some(Quantity::Text(text)) => humantime::parse_duration(&text).ok().map(Self),
+            Some(Quantity::Text(text)) => match text.trim().parse() {
+                Ok(seconds) => Some(Self::seconds(seconds)),
+                Err(_) => humantime::parse_duration(&text).ok().map(Self),
+            },
             None => None,
         }
         .ok_or_else(|| D::Error::custom(r#"expected a duration such as "90s" or "2m""#))

@@ -1,0 +1,87 @@
+//! The server's certificate and key.
+
+use std::fs::{self, DirBuilder, OpenOptions};
+use std::io::{self, Write};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::Path;
+
+use ermine_ipc::listener_control::Identity;
+use rcgen::{CertificateParams, DnType, KeyPair};
+
+use super::{Config, Error, text};
+
+/// Holds the key too, so that one rename makes both.
+const SELF_SIGNED: &str = "self-signed.pem";
+
+impl Config {
+    /// What the TLS ports present, or `None` without any.
+    ///
+    /// If no certificate is named, a self-signed one is made and kept in the data folder.
+    pub fn identity(&self) -> Result<Option<Identity>, Error> {
+        if !self.listen.iter().any(|port| port.tls) {
+            return Ok(None);
+        }
+        match self.named_identity()? {
+            Some(identity) => Ok(Some(identity)),
+            None => self.self_signed().map(Some),
+        }
+    }
+
+    /// What `[tls]` names. Nothing is written.
+    pub(crate) fn named_identity(&self) -> Result<Option<Identity>, Error> {
+        let Some(certificate) = &self.tls.certificate else { return Ok(None) };
+        let key = self.tls.key.as_ref().unwrap_or(certificate);
+        let read = |name, path| {
+            text::read(path).map(|read| read.text).map_err(|cause| self.origins.error(name, cause))
+        };
+        let identity =
+            Identity { chain: read("tls.certificate", certificate)?, key: read("tls.key", key)? };
+        ermine_listener::check_identity(&identity).map_err(|cause| {
+            let (certificate, key) = (certificate.display(), key.display());
+            self.origins.error(
+                "tls.certificate and tls.key",
+                format!(
+                    "cannot use {certificate} with the key in {key}: {cause}; \
+                     name a PEM certificate and its own unencrypted PEM key"
+                ),
+            )
+        })?;
+        Ok(Some(identity))
+    }
+
+    fn self_signed(&self) -> Result<Identity, Error> {
+        let path = self.data_dir.join(SELF_SIGNED);
+        let fail = |problem: String| self.origins.error("server.data_dir", problem);
+        if !path.exists() {
+            let made = generate(&self.settings.name).map_err(io::Error::other);
+            made.and_then(|pem| write_private(&self.data_dir, &path, &pem)).map_err(|cause| {
+                let path = path.display();
+                fail(format!("cannot write {path}: {cause}; name a folder that ermine may write"))
+            })?;
+        }
+        let pem = text::read(&path).map_err(fail)?.text;
+        let identity = Identity { chain: pem.clone(), key: pem };
+        ermine_listener::check_identity(&identity).map_err(|cause| {
+            fail(format!("cannot use {}: {cause}; delete it to have another made", path.display()))
+        })?;
+        Ok(identity)
+    }
+}
+
+fn generate(server_name: &str) -> Result<String, rcgen::Error> {
+    let names = [server_name, "localhost", "127.0.0.1", "::1"];
+    let mut params = CertificateParams::new(names.map(String::from))?;
+    params.distinguished_name.push(DnType::CommonName, server_name);
+    let key = KeyPair::generate()?;
+    Ok(params.self_signed(&key)?.pem() + &key.serialize_pem())
+}
+
+fn write_private(folder: &Path, path: &Path, content: &str) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    let draft = path.with_extension(format!("{}.new", std::process::id()));
+    let mut file =
+        OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
+    file.write_all(content.as_bytes())?;
+    file.sync_all()?;
+    fs::rename(draft, path)
+}

@@ -1,0 +1,167 @@
+//! The sections and keys of the file, with their defaults.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+
+use ermine_proto::CaseMapping;
+use ermine_settings::{Channels, Charset, Contact, Limits, Lookups, Oper, Secret, Settings, Span};
+use figment::value::{Dict, Value};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
+
+/// Sections that are accepted, whatever they hold, and have no effect.
+pub(super) const RESERVED_SECTIONS: [&str; 4] = ["storage", "mesh", "web", "admin"];
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Document {
+    pub server: Server,
+    pub listen: Vec<Listen>,
+    pub tls: Tls,
+    pub lookup: Lookup,
+    pub contact: Contact,
+    pub channels: Channels,
+    pub limits: Limits,
+    pub oper: Vec<Oper>,
+    pub log: Log,
+}
+
+/// Every key with its default, and one entry in each repeated section.
+///
+/// Unknown keys are found by comparing with this, since the settings' own types must ignore them
+/// in order to read the checkpoints of later releases.
+pub(super) fn outline() -> Dict {
+    let document = Document {
+        listen: vec![Listen { address: (Ipv4Addr::LOCALHOST, 0).into(), tls: false }],
+        oper: vec![Oper {
+            name: String::new(),
+            password_hash: Secret(String::new()),
+            fingerprint: None,
+        }],
+        ..Document::default()
+    };
+    Value::serialize(document).ok().and_then(Value::into_dict).expect("the defaults are a table")
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Server {
+    pub name: String,
+    pub network: String,
+    pub description: String,
+    pub data_dir: PathBuf,
+    pub roles: Vec<Role>,
+    pub password: Option<Secret>,
+    pub case_mapping: CaseMapping,
+    pub fallback_encoding: Option<Charset>,
+    pub motd: Option<PathBuf>,
+    pub rules: Option<PathBuf>,
+    pub listener_processes: usize,
+}
+
+impl Default for Server {
+    fn default() -> Self {
+        let settings = Settings::default();
+        Self {
+            name: settings.name,
+            network: settings.network,
+            description: settings.description,
+            data_dir: "ermine-data".into(),
+            roles: vec![Role::Ircd],
+            password: settings.password,
+            case_mapping: settings.case_mapping,
+            fallback_encoding: settings.fallback_encoding,
+            motd: None,
+            rules: None,
+            listener_processes: 1,
+        }
+    }
+}
+
+#[derive(PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Role {
+    Ircd,
+    Services,
+}
+
+/// A port for clients.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Listen {
+    #[serde(deserialize_with = "socket_address")]
+    pub address: SocketAddr,
+    #[serde(default)]
+    pub tls: bool,
+}
+
+fn socket_address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SocketAddr, D::Error> {
+    String::deserialize(deserializer).ok().and_then(|text| text.parse().ok()).ok_or_else(|| {
+        D::Error::custom(r#"write an IP address and a port, like "0.0.0.0:6667" or "[::]:6667""#)
+    })
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Tls {
+    pub certificate: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Lookup {
+    pub dns: bool,
+    pub ident: bool,
+    pub timeout: Span,
+    pub nameservers: Vec<Nameserver>,
+    pub ident_port: u16,
+}
+
+impl Default for Lookup {
+    fn default() -> Self {
+        let Lookups { dns, ident, timeout } = Lookups::default();
+        Self { dns, ident, timeout, nameservers: Vec::new(), ident_port: 113 }
+    }
+}
+
+#[derive(Serialize)]
+pub(super) struct Nameserver(pub SocketAddr);
+
+impl<'de> Deserialize<'de> for Nameserver {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        let address = text.parse().or_else(|_| text.parse().map(|ip: IpAddr| (ip, 53).into()));
+        address.map(Self).map_err(|_| {
+            D::Error::custom(r#"write an IP address, like "127.0.0.1" or "[::1]:5353""#)
+        })
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Log {
+    pub level: Level,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Level {
+    Error,
+    Warn,
+    #[default]
+    Info,
+    Debug,
+    Trace,
+}
+
+impl From<Level> for tracing::Level {
+    fn from(level: Level) -> Self {
+        match level {
+            Level::Error => Self::ERROR,
+            Level::Warn => Self::WARN,
+            Level::Info => Self::INFO,
+            Level::Debug => Self::DEBUG,
+            Level::Trace => Self::TRACE,
+        }
+    }
+}
