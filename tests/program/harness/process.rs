@@ -1,0 +1,96 @@
+//! Processes that the tests started.
+
+use std::fs;
+use std::io::{Read, Seek, Write};
+use std::process::{Child, Command, ExitStatus};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::wait_for;
+
+/// A zombie is not alive.
+pub fn is_alive(pid: u32) -> bool {
+    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap_or_default();
+    stat.rsplit_once(") ").is_some_and(|(_, fields)| !fields.starts_with(['Z', 'X']))
+}
+
+#[track_caller]
+pub fn signal(pid: u32, signal: Signal) {
+    kill_process(Pid::from_raw(pid as i32).unwrap(), signal).unwrap();
+}
+
+pub(super) fn children(pid: u32) -> Vec<u32> {
+    let threads = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    let lists: String = threads
+        .filter_map(|thread| fs::read_to_string(thread.path().join("children")).ok())
+        .collect();
+    lists.split_whitespace().map(|pid| pid.parse().unwrap()).collect()
+}
+
+/// Kills the process and its children when dropped.
+pub(super) struct Running(pub Child);
+
+impl Running {
+    #[track_caller]
+    pub fn wait(&mut self) -> ExitStatus {
+        wait_for("the process to exit", || self.0.try_wait().unwrap())
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        // Until it is reaped its id cannot be reused, and a stopped parent reaps no child.
+        if let Ok(None) = self.0.try_wait() {
+            let send = |pid: u32, signal| kill_process(Pid::from_raw(pid as i32).unwrap(), signal);
+            let _ = send(self.0.id(), Signal::STOP);
+            for child in children(self.0.id()) {
+                let _ = send(child, Signal::KILL);
+            }
+            let _ = self.0.kill();
+            let _ = self.0.wait();
+        }
+    }
+}
+
+/// What a finished command did.
+#[derive(Debug)]
+pub struct Outcome {
+    pub status: ExitStatus,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Outcome {
+    #[track_caller]
+    pub fn of(mut command: Command, input: &[u8]) -> Self {
+        let [mut stdin, stdout, stderr] = [(); 3].map(|()| tempfile::tempfile().unwrap());
+        stdin.write_all(input).unwrap();
+        stdin.rewind().unwrap();
+        command.stdin(stdin);
+        command.stdout(stdout.try_clone().unwrap()).stderr(stderr.try_clone().unwrap());
+        let status = Running(command.spawn().unwrap()).wait();
+        let [stdout, stderr] = [stdout, stderr].map(|mut file| {
+            let mut text = String::new();
+            file.rewind().and_then(|()| file.read_to_string(&mut text)).unwrap();
+            text
+        });
+        Self { status, stdout, stderr }
+    }
+
+    /// Asserts success, and gives the standard output.
+    #[track_caller]
+    pub fn succeeds(self) -> String {
+        assert!(self.status.success(), "{self:#?}");
+        self.stdout
+    }
+
+    /// Asserts an orderly failure whose message holds all of `words`, and gives the message.
+    #[track_caller]
+    pub fn fails_with(self, words: &[&str]) -> String {
+        assert!(matches!(self.status.code(), Some(1..=100)), "{self:#?}");
+        for word in words {
+            assert!(self.stderr.contains(word), "no {word:?} in {self:#?}");
+        }
+        self.stderr
+    }
+}

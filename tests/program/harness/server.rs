@@ -1,0 +1,109 @@
+//! A running server.
+
+use std::fs::{self, File};
+use std::process::{Command, ExitStatus, Stdio};
+
+use serde_json::Value;
+
+use super::process::Running;
+use super::{Client, Dial, Outcome, Site, wait_until};
+
+const LOG: &str = "server.log";
+
+/// Killed when dropped. A failing test prints its log.
+pub struct Server {
+    // First, so that it ends before its folder is removed.
+    supervisor: Running,
+    pub site: Site,
+}
+
+impl Server {
+    /// Starts a form of `ermine run`, and waits until it serves.
+    #[track_caller]
+    pub fn spawn(site: Site, mut command: Command) -> Self {
+        let log = File::options().create(true).append(true).open(site.path(LOG)).unwrap();
+        command.stdin(Stdio::null()).stdout(log.try_clone().unwrap()).stderr(log);
+        let mut server = Self { supervisor: Running(command.spawn().unwrap()), site };
+        // A trial connection would count against the limits that some tests measure.
+        wait_until("the server to start", || {
+            assert_eq!(server.supervisor.0.try_wait().unwrap(), None, "the server exited");
+            [server.site.plain, server.site.tls].iter().all(|port| is_listening(port.port()))
+        });
+        wait_until("the server to answer", || server.ermine(&["status"]).status.success());
+        server
+    }
+
+    /// The supervisor's process id.
+    pub fn pid(&self) -> u32 {
+        self.supervisor.0.id()
+    }
+
+    #[track_caller]
+    pub fn ermine(&self, args: &[&str]) -> Outcome {
+        self.site.ermine(args)
+    }
+
+    #[track_caller]
+    pub fn status(&self) -> Value {
+        serde_json::from_str(&self.ermine(&["status", "--json"]).succeeds()).unwrap()
+    }
+
+    /// The processes with this role: `ircd`, `listener` or `auth`.
+    #[track_caller]
+    pub fn pids(&self, role: &str) -> Vec<u32> {
+        let status = self.status();
+        let processes = status["processes"].as_array().unwrap().iter();
+        let with_role = processes.filter(|process| process["role"] == role);
+        with_role.filter_map(|process| process["pid"].as_u64()).map(|pid| pid as u32).collect()
+    }
+
+    /// Standard output and error so far.
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.site.path(LOG)).unwrap_or_default()).into()
+    }
+
+    #[track_caller]
+    pub fn wait_for_log(&self, text: &str) {
+        wait_until(&format!("{text:?} in the log"), || self.log().contains(text));
+    }
+
+    #[track_caller]
+    pub fn wait_for_exit(&mut self) -> ExitStatus {
+        self.supervisor.wait()
+    }
+
+    /// An unregistered connection to the plain port.
+    #[track_caller]
+    pub fn connect(&self) -> Client {
+        Dial::to(self.site.plain).plain()
+    }
+
+    #[track_caller]
+    pub fn connect_tls(&self) -> Client {
+        Dial::to(self.site.tls).tls(None)
+    }
+
+    /// A registered client on the plain port.
+    #[track_caller]
+    pub fn user(&self, nick: &str) -> Client {
+        self.connect().registered(nick)
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("--- server log ---\n{}", self.log());
+        }
+    }
+}
+
+fn is_listening(port: u16) -> bool {
+    const LISTEN: &str = "0A";
+    let sockets = fs::read_to_string("/proc/net/tcp").unwrap();
+    let suffix = format!(":{port:04X}");
+    sockets.lines().any(|socket| {
+        let fields: Vec<_> = socket.split_whitespace().take(4).collect();
+        fields[1].ends_with(&suffix) && fields[3] == LISTEN
+    })
+}

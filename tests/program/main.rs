@@ -1,0 +1,3 @@
+//! Whole-program tests: the real binaries, over TCP and TLS on loopback.
+
+mod harness;
