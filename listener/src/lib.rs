@@ -1,18 +1,50 @@
-//! The process that owns Ermine's client sockets.
+//! The process that owns Ermine's client sockets. It knows lines, and nothing of users or channels.
+//!
+//! The invariant: each line that a client sends reaches the ircd once and in order, and so does each
+//! line on its way back, however often the ircd is replaced. No client can delay another, or make
+//! this process hold more than a fixed amount for it.
+
+mod batch;
+mod clients;
+mod event_loop;
+mod identity;
+mod lines;
+mod ports;
+mod reserve;
+mod stream;
+mod tls;
+mod turns;
+mod uplink;
 
 use ermine_ipc::control::Channel;
 use ermine_ipc::listener_control::Identity;
 
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum Error {
-    #[error("this build of the listener does not serve clients yet")]
-    Unbuilt,
+    #[error("the certificate file holds no readable certificate; give a chain in PEM form")]
+    Certificate,
+    #[error("the key file holds no readable private key; give an unencrypted key in PEM form")]
+    Key,
+    #[error("the private key does not belong to the first certificate; give a matching pair")]
+    KeyMismatch,
+    #[error("the certificate or key is unusable ({0}); use X.509 v3 with RSA, ECDSA or Ed25519")]
+    Tls(#[from] rustls::Error),
+    #[error("{received} of {expected} sockets reached the listener; raise the limit on open files")]
+    Descriptors { expected: usize, received: usize },
+    #[error("the listener's channel to the supervisor failed: {0}")]
+    Control(#[from] ermine_ipc::frame::Error),
+    #[error("a system call failed in the listener: {0}")]
+    Io(#[from] std::io::Error),
 }
 
-pub fn run(_control: Channel) -> Result<(), Error> {
-    Err(Error::Unbuilt)
+/// Serves clients as the supervisor directs, until it says to stop or goes away.
+pub fn run(control: Channel) -> Result<(), Error> {
+    reserve::raise_descriptor_limit();
+    event_loop::EventLoop::new(control)?.run()
 }
 
-pub fn check_identity(_identity: &Identity) -> Result<(), Error> {
-    Err(Error::Unbuilt)
+/// Whether a listener would accept this certificate and key.
+pub fn check_identity(identity: &Identity) -> Result<(), Error> {
+    identity::server_config(identity).map(drop)
 }

@@ -1,0 +1,174 @@
+//! The listening sockets: accepting clients, and refusing those for whom there is no room.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use ermine_ipc::listener_control::Port;
+use mio::net::{TcpListener, TcpStream};
+use mio::{Interest, Registry};
+use rustix::io::Errno;
+use rustls::ServerConfig;
+
+use crate::clients::Clients;
+use crate::event_loop::PORTS;
+use crate::reserve::Reserve;
+use crate::stream::Stream;
+use crate::tls::Session;
+use crate::uplink::Uplink;
+use crate::{Error, identity};
+
+/// How many clients a port admits before those already here are served again.
+const ACCEPTS_PER_ROUND: usize = 128;
+const RETRY_AFTER: Duration = Duration::from_millis(100);
+const WARN_EVERY: Duration = Duration::from_secs(60);
+const SERVER_FULL: &[u8] = b"ERROR :This server is full; try again later\r\n";
+
+struct Listening {
+    socket: TcpListener,
+    tls: Option<Arc<ServerConfig>>,
+}
+
+#[derive(Default)]
+pub struct Ports {
+    pub reserve: Reserve,
+    listening: Vec<Listening>,
+    /// From when to try accepting. With none, nobody is waiting.
+    due: Option<Instant>,
+    warned: Option<Instant>,
+}
+
+impl Ports {
+    /// Takes these ports in place of the present ones, or changes nothing.
+    pub fn replace(
+        &mut self,
+        ports: &[Port],
+        sockets: Vec<OwnedFd>,
+        registry: &Registry,
+    ) -> Result<(), Error> {
+        if ports.len() != sockets.len() {
+            return Err(Error::Descriptors { expected: ports.len(), received: sockets.len() });
+        }
+        let mut fresh = Vec::new();
+        let outcome = ports.iter().zip(sockets).try_for_each(|(port, socket)| {
+            let tls = port.tls.as_ref().map(identity::server_config).transpose()?;
+            let socket = std::net::TcpListener::from(socket);
+            socket.set_nonblocking(true)?;
+            let mut socket = TcpListener::from_std(socket);
+            registry.register(&mut socket, PORTS, Interest::READABLE)?;
+            fresh.push(Listening { socket, tls });
+            Ok(())
+        });
+        if outcome.is_ok() {
+            std::mem::swap(&mut self.listening, &mut fresh);
+        }
+        unwatch(fresh, registry);
+        outcome
+    }
+
+    pub fn close(&mut self, registry: &Registry) {
+        unwatch(std::mem::take(&mut self.listening), registry);
+    }
+
+    pub fn note_event(&mut self, now: Instant) {
+        self.due.get_or_insert(now);
+    }
+
+    pub fn due(&self) -> Option<Instant> {
+        self.due
+    }
+
+    pub fn accept_round(
+        &mut self,
+        clients: &mut Clients,
+        uplink: &mut Uplink,
+        registry: &Registry,
+        now: Instant,
+    ) {
+        if self.due.take_if(|due| *due <= now).is_none() {
+            return;
+        }
+        for port in 0..self.listening.len() {
+            let outcome = (0..ACCEPTS_PER_ROUND)
+                .try_for_each(|_| self.accept(port, clients, uplink, registry, now));
+            match outcome {
+                Ok(()) => self.due = Some(now),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+                Err(error) if error.kind() == ErrorKind::ConnectionAborted => self.due = Some(now),
+                Err(error) => {
+                    self.warn(&error, now);
+                    self.due.get_or_insert(now + RETRY_AFTER);
+                }
+            }
+        }
+    }
+
+    fn accept(
+        &mut self,
+        port: usize,
+        clients: &mut Clients,
+        uplink: &mut Uplink,
+        registry: &Registry,
+        now: Instant,
+    ) -> io::Result<()> {
+        self.reserve.refill();
+        let Listening { socket: listener, tls } = &self.listening[port];
+        let tls = tls.clone();
+        let mut socket = match listener.accept() {
+            Ok((socket, _)) => socket,
+            Err(error) if is_out_of_descriptors(&error) && self.reserve.release_one() => {
+                let (socket, _) = listener.accept()?;
+                self.warn(&error, now);
+                // A handshake that has stalled must not keep a newcomer out.
+                if !clients.drop_oldest_handshake() {
+                    refuse(socket, tls.is_some());
+                    return Ok(());
+                }
+                socket
+            }
+            Err(error) => return Err(error),
+        };
+        let Some(token) = clients.next_token() else {
+            refuse(socket, tls.is_some());
+            return Ok(());
+        };
+        let session = tls.map(Session::new).transpose().map_err(io::Error::other)?;
+        socket.set_nodelay(true)?;
+        // TCP signals room only after a write has found none, so this costs no wake-ups.
+        let interest = Interest::READABLE | Interest::WRITABLE;
+        registry.register(&mut socket, mio::Token(token.0 as usize), interest)?;
+        uplink.batch.admit(token);
+        clients.insert(Stream::new(socket, session), now, &mut uplink.link);
+        Ok(())
+    }
+
+    fn warn(&mut self, error: &io::Error, now: Instant) {
+        if self.warned.is_none_or(|warned| now >= warned + WARN_EVERY) {
+            self.warned = Some(now);
+            let remedy =
+                if is_out_of_descriptors(error) { "; raise the limit on open files" } else { "" };
+            tracing::warn!("the listener cannot take new clients: {error}{remedy}");
+        }
+    }
+}
+
+/// Other processes hold these sockets too, so closing alone would leave them watched.
+fn unwatch(ports: Vec<Listening>, registry: &Registry) {
+    for mut port in ports {
+        let _ = registry.deregister(&mut port.socket);
+    }
+}
+
+fn is_out_of_descriptors(error: &io::Error) -> bool {
+    matches!(Errno::from_io_error(error), Some(Errno::MFILE | Errno::NFILE))
+}
+
+/// A TLS client is told nothing, since that would take a handshake and a descriptor to hold it.
+fn refuse(mut socket: TcpStream, tls: bool) {
+    if !tls {
+        let _ = socket.write(SERVER_FULL);
+        // Unread input would turn the close into a reset.
+        let _ = socket.read(&mut [0; 4096]);
+    }
+}

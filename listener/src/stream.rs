@@ -1,0 +1,216 @@
+//! A client's socket, with or without TLS, and the bytes that the kernel has not taken yet.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{Shutdown, SocketAddr};
+
+use ermine_ipc::clients::Endpoint;
+use mio::net::TcpStream;
+
+use crate::tls::{Failed, Session};
+
+/// The most that a client is read in one turn.
+const READ_LEN: usize = 8 << 10;
+
+/// The buffers that all streams share.
+pub struct Scratch {
+    read: Box<[u8]>,
+    plain: Vec<u8>,
+    wire: Vec<u8>,
+}
+
+impl Default for Scratch {
+    fn default() -> Self {
+        Self { read: vec![0; READ_LEN].into(), plain: Vec::new(), wire: Vec::new() }
+    }
+}
+
+/// What follows the bytes of one read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rest {
+    /// Nothing, until the next event.
+    Nothing,
+    /// The end of the stream is waiting, perhaps behind more bytes.
+    Ending,
+    /// The client has sent more than one turn takes.
+    More,
+    /// No more will come, for this reason.
+    Ended(&'static str),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Output {
+    Open,
+    /// The end of the stream follows the backlog.
+    Finishing,
+    Finished,
+    /// Output is thrown away.
+    Abandoned,
+}
+
+pub struct Stream {
+    socket: TcpStream,
+    tls: Option<Box<Session>>,
+    /// Unallocated unless the kernel's buffer is full.
+    backlog: VecDeque<u8>,
+    output: Output,
+    hung_up: bool,
+    read_to_end: bool,
+}
+
+impl Stream {
+    pub fn new(socket: TcpStream, tls: Option<Session>) -> Self {
+        Self {
+            socket,
+            tls: tls.map(Box::new),
+            backlog: VecDeque::new(),
+            output: Output::Open,
+            hung_up: false,
+            read_to_end: false,
+        }
+    }
+
+    pub fn is_handshaking(&self) -> bool {
+        self.tls.as_ref().is_some_and(|tls| tls.is_handshaking())
+    }
+
+    pub fn endpoint(&self) -> io::Result<Endpoint> {
+        let canonical = |at: SocketAddr| SocketAddr::new(at.ip().to_canonical(), at.port());
+        Ok(Endpoint {
+            peer: canonical(self.socket.peer_addr()?),
+            local: canonical(self.socket.local_addr()?),
+            tls: self.tls.is_some(),
+            fingerprint: self.tls.as_ref().and_then(|tls| tls.fingerprint()),
+        })
+    }
+
+    pub fn backlog_len(&self) -> usize {
+        self.backlog.len()
+    }
+
+    /// No further event will come, so a short read no longer means that all has been seen.
+    pub fn note_hang_up(&mut self) {
+        self.hung_up = true;
+    }
+
+    /// Whether closing the socket now would lose nothing that could still be delivered. To close
+    /// with input unread sends a reset, which can overtake the last lines.
+    pub fn is_spent(&self) -> bool {
+        self.output == Output::Abandoned || (self.output == Output::Finished && self.read_to_end)
+    }
+
+    /// Reads once, and returns the text.
+    pub fn read<'a>(&mut self, scratch: &'a mut Scratch) -> (&'a [u8], Rest) {
+        let (len, mut rest) = self.read_socket(&mut scratch.read);
+        let Some(tls) = &mut self.tls else { return (&scratch.read[..len], rest) };
+        scratch.plain.clear();
+        scratch.wire.clear();
+        let outcome = tls.receive(&mut scratch.read[..len], &mut scratch.plain, &mut scratch.wire);
+        if tls.peer_closed() {
+            rest = Rest::Ended("Connection closed");
+        }
+        if self.output == Output::Open {
+            self.write_wire(&scratch.wire);
+        }
+        if let Err(Failed) = outcome {
+            self.abandon_output();
+            rest = Rest::Ended("TLS error");
+        }
+        (&scratch.plain, rest)
+    }
+
+    /// Reads once, and throws the bytes away.
+    pub fn discard(&mut self, scratch: &mut Scratch) -> Rest {
+        self.read_socket(&mut scratch.read).1
+    }
+
+    fn read_socket(&mut self, buffer: &mut [u8]) -> (usize, Rest) {
+        let reason = match self.socket.read(buffer) {
+            Ok(0) => "Connection closed",
+            Ok(len) if len == buffer.len() => return (len, Rest::More),
+            Ok(len) if self.hung_up => return (len, Rest::Ending),
+            Ok(len) => return (len, Rest::Nothing),
+            Err(error) => match error.kind() {
+                ErrorKind::WouldBlock => return (0, Rest::Nothing),
+                ErrorKind::Interrupted => return (0, Rest::More),
+                ErrorKind::ConnectionReset => "Connection reset by peer",
+                ErrorKind::TimedOut => "Connection timed out",
+                _ => "Read error",
+            },
+        };
+        self.read_to_end = true;
+        (0, Rest::Ended(reason))
+    }
+
+    pub fn write(&mut self, text: &[u8], scratch: &mut Scratch) {
+        match &mut self.tls {
+            _ if self.output != Output::Open => {}
+            None => self.write_wire(text),
+            Some(tls) => {
+                scratch.wire.clear();
+                match tls.encrypt(text, &mut scratch.wire) {
+                    Ok(()) => self.write_wire(&scratch.wire),
+                    Err(Failed) => self.abandon_output(),
+                }
+            }
+        }
+    }
+
+    fn write_wire(&mut self, bytes: &[u8]) {
+        // With a backlog the kernel is known to be full, and will say when it has room.
+        let try_now = self.backlog.is_empty() && !bytes.is_empty();
+        match if try_now { write_some(&self.socket, bytes) } else { Ok(0) } {
+            Ok(len) => self.backlog.extend(&bytes[len..]),
+            Err(_) => self.abandon_output(),
+        }
+    }
+
+    /// Writes as much of the backlog as the kernel takes.
+    pub fn flush(&mut self) {
+        while !self.backlog.is_empty() {
+            let (front, _) = self.backlog.as_slices();
+            let offered = front.len();
+            let Ok(len) = write_some(&self.socket, front) else { return self.abandon_output() };
+            self.backlog.drain(..len);
+            if len < offered {
+                return;
+            }
+        }
+        self.backlog = VecDeque::new();
+        if self.output == Output::Finishing {
+            let shut = self.socket.shutdown(Shutdown::Write).is_ok();
+            self.output = if shut { Output::Finished } else { Output::Abandoned };
+        }
+    }
+
+    /// Ends the stream after what is queued.
+    pub fn finish(&mut self, scratch: &mut Scratch) {
+        scratch.wire.clear();
+        if self.output == Output::Open
+            && let Some(mut tls) = self.tls.take()
+            && tls.close(&mut scratch.wire).is_ok()
+        {
+            self.write_wire(&scratch.wire);
+        }
+        if self.output == Output::Open {
+            self.output = Output::Finishing;
+            self.flush();
+        }
+    }
+
+    /// Reading goes on, since what a client sent before it vanished still counts.
+    pub fn abandon_output(&mut self) {
+        self.output = Output::Abandoned;
+        self.backlog = VecDeque::new();
+    }
+}
+
+fn write_some(mut socket: &TcpStream, bytes: &[u8]) -> io::Result<usize> {
+    loop {
+        match socket.write(bytes) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(0),
+            outcome => return outcome,
+        }
+    }
+}
