@@ -20,7 +20,7 @@ pub use client::{Client, Dial};
 pub use dns::DnsServer;
 pub use ident::IdentServer;
 pub use ports::free_port;
-pub use process::{Outcome, is_alive, signal};
+pub use process::{Outcome, is_alive, peak_memory, signal};
 pub use rustix::process::Signal;
 pub use server::Server;
 pub use site::Site;

@@ -8,10 +8,23 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use super::wait_for;
 
+/// The state and the parent's id.
+fn stat(pid: u32) -> Option<(char, u32)> {
+    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
+    let mut fields = stat.rsplit_once(") ")?.1.split(' ');
+    Some((fields.next()?.parse().ok()?, fields.next()?.parse().ok()?))
+}
+
 /// A zombie is not alive.
 pub fn is_alive(pid: u32) -> bool {
-    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap_or_default();
-    stat.rsplit_once(") ").is_some_and(|(_, fields)| !fields.starts_with(['Z', 'X']))
+    stat(pid).is_some_and(|(state, _)| !"ZX".contains(state))
+}
+
+/// The most memory that the process has ever held, in bytes.
+pub fn peak_memory(pid: u32) -> usize {
+    let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    let figure = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+    figure.trim_end_matches("kB").trim().parse::<usize>().unwrap() << 10
 }
 
 #[track_caller]
@@ -19,12 +32,10 @@ pub fn signal(pid: u32, signal: Signal) {
     kill_process(Pid::from_raw(pid as i32).unwrap(), signal).unwrap();
 }
 
-pub(super) fn children(pid: u32) -> Vec<u32> {
-    let threads = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
-    let lists: String = threads
-        .filter_map(|thread| fs::read_to_string(thread.path().join("children")).ok())
-        .collect();
-    lists.split_whitespace().map(|pid| pid.parse().unwrap()).collect()
+fn children(parent: u32) -> impl Iterator<Item = u32> {
+    let entries = fs::read_dir("/proc").unwrap().flatten();
+    let pids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+    pids.filter(move |&pid| stat(pid).is_some_and(|(_, its_parent)| its_parent == parent))
 }
 
 /// Kills the process and its children when dropped.
