@@ -1,10 +1,10 @@
 //! The checker: what was sent, and who has yet to receive it.
 //!
-//! Messages are numbered as they are sent. Each receiver must see each sender's numbers rise, which
-//! rules out repeats and reordering; so when a message has arrived as often as it has receivers,
-//! each of them has it exactly once.
+//! It remembers only as far back as the oldest message in flight, so it stays in the processor's
+//! cache however many clients there are.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
+use std::ops::Range;
 use std::time::Duration;
 
 pub type MessageId = u32;
@@ -19,81 +19,96 @@ pub enum Violation {
     Surplus { id: MessageId, receiver: usize },
     #[error("client {receiver} received message {id} twice")]
     Repeated { id: MessageId, receiver: usize },
-    #[error("client {receiver} received message {id} after {later}, a later one from its sender")]
-    Reordered { id: MessageId, later: MessageId, receiver: usize },
+    #[error("client {receiver} received message {id} but not yet {earlier} from the same sender")]
+    Overtook { id: MessageId, earlier: MessageId, receiver: usize },
     #[error("message {id} from client {sender} never reached {missing} of its receivers")]
     Lost { id: MessageId, sender: usize, missing: usize },
 }
 
 struct Sent {
     sender: usize,
-    group_start: usize,
-    /// Without one, the message is for everyone else in the sender's group.
-    peer: Option<usize>,
+    audience: Range<usize>,
+    /// The sender's previous message to this audience, if that was in flight.
+    follows: Option<MessageId>,
+    /// For each member of the audience.
+    arrived: Box<[bool]>,
     missing: usize,
     at: Duration,
 }
 
 pub struct Ledger {
-    group_size: usize,
     /// From the oldest message that is still in flight, whose number is `first`.
     sent: VecDeque<Sent>,
     first: MessageId,
     in_flight: usize,
-    /// A row for each receiver: the last number from each member of its group, or 0.
-    latest: Vec<MessageId>,
+    /// The newest message in flight from each sender to each audience.
+    newest: HashMap<(usize, Range<usize>), MessageId>,
 }
 
 impl Ledger {
-    pub fn new(clients: usize, group_size: usize) -> Self {
-        let latest = vec![0; clients * group_size];
-        Self { group_size, sent: VecDeque::new(), first: 1, in_flight: 0, latest }
+    pub fn new() -> Self {
+        Self { sent: VecDeque::new(), first: 1, in_flight: 0, newest: HashMap::new() }
     }
 
     pub fn in_flight(&self) -> usize {
         self.in_flight
     }
 
-    /// Notes a message to `peer`, or else to the rest of the sender's group.
-    pub fn send(&mut self, sender: usize, peer: Option<usize>, at: Duration) -> MessageId {
+    /// Notes a message for every client in `audience` except its sender.
+    pub fn send(&mut self, sender: usize, audience: Range<usize>, at: Duration) -> MessageId {
         let id = self.first + self.sent.len() as MessageId;
-        let missing = if peer.is_some() { 1 } else { self.group_size - 1 };
-        let group_start = sender - sender % self.group_size;
-        self.sent.push_back(Sent { sender, group_start, peer, missing, at });
+        let follows = self.newest.insert((sender, audience.clone()), id);
+        let arrived = vec![false; audience.len()].into();
+        let missing = audience.len() - usize::from(audience.contains(&sender));
+        self.sent.push_back(Sent { sender, audience, follows, arrived, missing, at });
         self.in_flight += 1;
         id
     }
 
     /// Notes an arrival, and returns when that message was sent.
     pub fn receive(&mut self, receiver: usize, id: MessageId) -> Result<Duration, Violation> {
-        if (1..self.first).contains(&id) {
-            return Err(Violation::Surplus { id, receiver });
-        }
-        let Some(sent) = self.sent.get_mut(id.wrapping_sub(self.first) as usize) else {
-            return Err(Violation::Invented { id, receiver });
+        let Some(sent) = self.find(id) else {
+            return Err(if (1..self.first).contains(&id) {
+                Violation::Surplus { id, receiver }
+            } else {
+                Violation::Invented { id, receiver }
+            });
         };
-        let group = sent.group_start..sent.group_start + self.group_size;
-        let addressed = sent.peer.map_or(receiver != sent.sender, |peer| receiver == peer);
-        if !addressed || !group.contains(&receiver) {
+        if receiver == sent.sender || !sent.audience.contains(&receiver) {
             return Err(Violation::Misdelivered { id, receiver });
         }
-        let latest = &mut self.latest[receiver * self.group_size + sent.sender - group.start];
-        if id == *latest || sent.missing == 0 {
+        let member = receiver - sent.audience.start;
+        if sent.arrived[member] {
             return Err(Violation::Repeated { id, receiver });
         }
-        if id < *latest {
-            return Err(Violation::Reordered { id, later: *latest, receiver });
+        if let Some(earlier) = sent.follows
+            && self.find(earlier).is_some_and(|earlier| !earlier.arrived[member])
+        {
+            return Err(Violation::Overtook { id, earlier, receiver });
         }
-        *latest = id;
+        let sent = &mut self.sent[(id - self.first) as usize];
+        sent.arrived[member] = true;
         sent.missing -= 1;
         let at = sent.at;
         if sent.missing == 0 {
-            self.in_flight -= 1;
-            while self.sent.pop_front_if(|sent| sent.missing == 0).is_some() {
-                self.first += 1;
-            }
+            let route = (sent.sender, sent.audience.clone());
+            self.retire(id, &route);
         }
         Ok(at)
+    }
+
+    fn find(&self, id: MessageId) -> Option<&Sent> {
+        self.sent.get(id.checked_sub(self.first)? as usize)
+    }
+
+    fn retire(&mut self, id: MessageId, route: &(usize, Range<usize>)) {
+        self.in_flight -= 1;
+        if self.newest.get(route) == Some(&id) {
+            self.newest.remove(route);
+        }
+        while self.sent.pop_front_if(|sent| sent.missing == 0).is_some() {
+            self.first += 1;
+        }
     }
 
     /// Fails if a message sent before `time` is still in flight. This also bounds the ledger.
@@ -115,10 +130,10 @@ mod tests {
 
     const AT: Duration = Duration::from_secs(7);
 
-    /// Two groups of three, with messages 1 and 2 from client 3 to its group and 3 from 4 to 5.
+    /// Messages 1 and 2 from client 3 to a channel of clients 3 to 5, and message 3 from 4 to 5.
     fn ledger() -> Ledger {
-        let mut ledger = Ledger::new(6, 3);
-        let ids = [(3, None), (3, None), (4, Some(5))].map(|(from, to)| ledger.send(from, to, AT));
+        let mut ledger = Ledger::new();
+        let ids = [(3, 3..6), (3, 3..6), (4, 5..6)].map(|(from, to)| ledger.send(from, to, AT));
         assert_eq!(ids, [1, 2, 3]);
         ledger
     }
@@ -138,17 +153,17 @@ mod tests {
     #[test]
     fn different_senders_may_overtake_each_other() {
         let mut ledger = after(&[(5, 3), (4, 1), (4, 2), (5, 1), (5, 2)]).unwrap();
-        assert_eq!(ledger.in_flight(), 0);
+        assert_eq!((ledger.in_flight(), ledger.sent.len(), ledger.newest.len()), (0, 0, 0));
         assert_eq!(ledger.require_arrived_before(Duration::MAX), Ok(()));
-        assert_eq!(ledger.send(0, None, AT), 4);
+        assert_eq!(ledger.send(0, 0..3, AT), 4);
     }
 
     #[test]
-    fn a_skipped_message_is_lost_once_it_is_overdue() {
-        let ledger = after(&[(4, 1), (4, 2), (5, 2), (5, 3)]).unwrap();
+    fn a_missing_message_is_lost_once_it_is_overdue() {
+        let ledger = after(&[(4, 1), (4, 2), (5, 1), (5, 3)]).unwrap();
         assert_eq!(ledger.in_flight(), 1);
         assert_eq!(ledger.require_arrived_before(AT), Ok(()));
-        let lost = Violation::Lost { id: 1, sender: 3, missing: 1 };
+        let lost = Violation::Lost { id: 2, sender: 3, missing: 1 };
         assert_eq!(ledger.require_arrived_before(AT * 2), Err(lost));
     }
 
@@ -165,8 +180,15 @@ mod tests {
 
     #[test]
     fn one_senders_messages_keep_their_order() {
-        let reordered = Violation::Reordered { id: 1, later: 2, receiver: 4 };
-        assert_eq!(violation(&[(4, 2), (4, 1)]), reordered);
+        let overtook = Violation::Overtook { id: 2, earlier: 1, receiver: 4 };
+        assert_eq!(violation(&[(5, 1), (4, 2)]), overtook);
+    }
+
+    #[test]
+    fn order_is_still_checked_once_an_older_message_has_arrived() {
+        let mut ledger = after(&[(4, 1), (5, 1)]).unwrap();
+        let id = ledger.send(3, 3..6, AT);
+        assert_eq!(ledger.receive(4, id), Err(Violation::Overtook { id, earlier: 2, receiver: 4 }));
     }
 
     #[test]

@@ -52,7 +52,7 @@ impl Swarm {
             poll: Poll::new()?,
             connections: Vec::with_capacity(scenario.clients),
             awaited: 0,
-            ledger: Ledger::new(scenario.clients, scenario.group_size()),
+            ledger: Ledger::new(),
             choices: fastrand::Rng::with_seed(1),
             epoch: Instant::now(),
             latencies: Histogram::new_with_max(3_600_000_000, 3)?,
@@ -124,13 +124,15 @@ impl Swarm {
     pub fn speak(&mut self, at: Duration) -> Result<()> {
         let Scenario { clients, audience, .. } = self.scenario;
         let sender = self.choices.usize(..clients);
-        let peer = (audience == Audience::OnePeer)
-            .then(|| (sender + self.choices.usize(1..clients)) % clients);
-        let (mark, target) = match peer {
-            Some(peer) => ("", peer),
-            None => ("#", sender / self.scenario.group_size()),
+        let (mark, target, size) = match audience {
+            Audience::OnePeer => ("", (sender + self.choices.usize(1..clients)) % clients, 1),
+            Audience::Everyone | Audience::ChannelsOf(_) => {
+                let size = self.scenario.group_size();
+                ("#", sender / size, size)
+            }
         };
-        let (prefix, id) = (&self.prefix, self.ledger.send(sender, peer, at));
+        let id = self.ledger.send(sender, target * size..(target + 1) * size, at);
+        let prefix = &self.prefix;
         self.connections[sender]
             .send(format_args!("PRIVMSG {mark}{prefix}{target} :{TEXT}{id:08x}"))
             .with_context(|| named(sender))

@@ -35,13 +35,14 @@ fn a_faithful_server_gets_figures_for_every_scenario() {
 }
 
 #[test]
-fn a_lost_message_fails_the_run() {
-    assert_fails(Fault::Drop, "--scenarios=direct --patience=3", &["never reached 1 of"]);
+fn a_lost_last_message_fails_the_run() {
+    // At this pace the sender does not speak again, so only the time-out can tell.
+    assert_fails(Fault::Drop, "--scenarios=paced --patience=3", &["never reached 49 of"]);
 }
 
 #[test]
 fn an_altered_message_fails_the_run() {
-    assert_fails(Fault::Garble, "--scenarios=fanout --patience=3", &["never reached 9 of"]);
+    assert_fails(Fault::Garble, "--scenarios=fanout --duration=60", &["but not yet"]);
 }
 
 #[test]
@@ -52,7 +53,7 @@ fn a_repeated_message_fails_the_run() {
 #[test]
 fn a_reordered_message_fails_the_run() {
     // Long enough for the same sender to speak again, and cut short by the failure.
-    assert_fails(Fault::Swap, "--scenarios=fanout --duration=60", &["a later one from its sender"]);
+    assert_fails(Fault::Swap, "--scenarios=fanout --duration=60", &["from the same sender"]);
 }
 
 #[test]
