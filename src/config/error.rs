@@ -32,10 +32,9 @@ impl Origins {
 
     /// For a message that begins with its key.
     pub fn keyed_error(&self, message: &str) -> Error {
-        let covers = |key: &&String| {
-            let rest = message.trim_start_matches('`').strip_prefix(key.as_str());
-            rest.is_some_and(|rest| !rest.starts_with(|c: char| c.is_alphanumeric() || c == '_'))
-        };
+        let named = message.trim_start_matches('`').split([':', '`', ' ', '[']).next();
+        let named = named.unwrap_or_default();
+        let covers = |key: &&String| is_within(key, named) || is_within(named, key);
         let origin = match (self.overridden.iter().find(covers), &self.file) {
             (Some(key), _) => format!("variable ERMINE_{}", key.replace('.', "__").to_uppercase()),
             (None, Some(file)) => file.display().to_string(),
@@ -43,4 +42,8 @@ impl Origins {
         };
         Error(format!("{origin}: {message}"))
     }
+}
+
+fn is_within(key: &str, section: &str) -> bool {
+    key.strip_prefix(section).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }

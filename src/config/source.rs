@@ -96,7 +96,8 @@ impl Source {
 
     /// Reads the one line that matters of a file that is not valid TOML.
     fn data_dir_line(&self) -> Result<Option<Value>, ()> {
-        let names_it = |line: &&str| !line.starts_with('#') && line.contains("data_dir");
+        let names_it =
+            |line: &&str| line.split('#').next().is_some_and(|code| code.contains("data_dir"));
         let Some(line) = self.text.lines().map(str::trim).find(names_it) else { return Ok(None) };
         let table = Value::from(Toml::from_str::<Dict>(line).map_err(drop)?);
         table.find_ref("data_dir").or(table.find_ref(DATA_DIR)).cloned().map(Some).ok_or(())
@@ -114,7 +115,9 @@ impl Source {
             let before = self.text.get(..at).unwrap_or_default();
             let number = before.matches('\n').count() + 1;
             let line = self.text.lines().nth(number - 1).unwrap_or_default();
-            let key = line.split_once('=').map(|(key, _)| format!(" ({})", key.trim()));
+            let is_key = |key: &&str| key.chars().all(|c| c.is_alphabetic() || "._".contains(c));
+            let key = line.split_once('=').map(|(key, _)| key.trim()).filter(is_key);
+            let key = key.filter(|key| !key.is_empty()).map(|key| format!(" ({key})"));
             let cause = error.message().trim().replace('\n', ", ");
             self.origins(&[]).error(
                 &format!("line {number}{}", key.unwrap_or_default()),

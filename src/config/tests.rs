@@ -1,1 +1,297 @@
 //! The configuration from files and variables.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
+use figment::providers::{Format, Toml};
+use figment::value::{Dict, Value};
+use tempfile::TempDir;
+
+use super::*;
+
+const HASH: &str = "$argon2id$v=19$m=8,t=1,p=1$c2FsdHNhbHQ$aGFzaGhhc2hoYXNoaGFzaA";
+const TLS_PORT: &str = "[[listen]]\naddress = '127.0.0.1:6697'\ntls = true\n";
+
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
+        let path = self.0.path().join(name);
+        fs::write(&path, content).unwrap();
+        path
+    }
+
+    fn load(&self, content: impl AsRef<[u8]>) -> Result<Config, Error> {
+        self.load_overridden(content, &[])
+    }
+
+    fn load_overridden(
+        &self,
+        content: impl AsRef<[u8]>,
+        variables: &[(&str, &str)],
+    ) -> Result<Config, Error> {
+        let variables = Vec::from_iter(variables.iter().map(|&(k, v)| (k.into(), v.into())));
+        load_with(Some(&self.write("given.toml", content)), &variables)
+    }
+}
+
+#[track_caller]
+fn assert_says<T: std::fmt::Debug>(result: Result<T, Error>, words: &[&str]) {
+    let message = result.unwrap_err().to_string();
+    assert!(!message.contains('\n') && !message.contains("31337"), "{message}");
+    assert!(words.iter().all(|word| message.contains(word)), "{words:?} not all in: {message}");
+}
+
+/// The same text as different editors save it.
+fn savings(text: &str) -> Vec<Vec<u8>> {
+    let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+    vec![
+        text.into(),
+        text.trim_end().into(),
+        text.replace('\n', "\r").into(),
+        text.chars().map(|c| u8::try_from(c).unwrap()).collect(),
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        marked.into(),
+    ]
+}
+
+#[test]
+fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
+    let oper = format!("[[oper]]\nname = 'a'\npassword_hash = '{HASH}'\n");
+    for (toml, key, remedy) in [
+        ("[server]\nnmae = 'a'", "server.nmae", "did you mean `name`"),
+        ("[sever]", "sever", "did you mean `server`"),
+        ("[log]\nxyz = 1", "log.xyz", "one of: level"),
+        ("send_queue = 1", "send_queue", "under [limits]"),
+        ("[listen]\naddress = '127.0.0.1:1'", "listen", "[[listen]]"),
+        ("[[server]]", "server", "[server]"),
+        ("[[listen]]\nport = 1", "listen[1].port", "address, tls"),
+        ("[[listen]]\ntls = true", "listen[1]", "`address` is missing"),
+        ("[[listen]]\naddress = 6667", "listen[1].address", "0.0.0.0:6667"),
+        (&TLS_PORT.repeat(2), "listen[2].address", "named twice"),
+        ("[server]\npassword = x31337", "line 2 (password)", "not valid TOML"),
+        ("[server]\npassword: 31337==", "line 2", "not valid TOML"),
+        ("server.password = 31337", "server.password", "text in quotes"),
+        ("server.name = 'irc'", "server.name", "with a dot"),
+        ("server.network = 'My Net'", "server.network", "without spaces"),
+        ("server.description = \"a\\nb\"", "server.description", "one line"),
+        ("server.case_mapping = 'utf8'", "server.case_mapping", "ascii, rfc1459"),
+        ("server.fallback_encoding = 'utf-16'", "server.fallback_encoding", "windows-1252"),
+        ("server.roles = ['services']", "server.roles", "add it"),
+        ("server.listener_processes = 0", "server.listener_processes", "1 to 64"),
+        ("server.motd = 'absent.txt'", "server.motd", "check the path"),
+        ("server.rules = '.'", "server.rules", "not a regular file"),
+        ("tls.key = 'key.pem'", "tls.certificate", "PEM file"),
+        ("lookup.dns = 'yes'", "lookup.dns", "true or false"),
+        ("lookup.timeout = 'soon'", "lookup.timeout", "\"90s\""),
+        ("lookup.ident_port = 70000", "lookup.ident_port", "65535"),
+        ("lookup.nameservers = ['ns']", "lookup.nameservers[1]", "IP address"),
+        ("limits.exempt = '::1'", "limits.exempt", "a list"),
+        ("limits.connections = -1", "limits.connections", "whole number"),
+        ("limits.flood_rate = 0", "limits.flood_rate", "use 1 to"),
+        ("limits.send_queue = '1kB'", "limits.send_queue", "use 8192 to"),
+        ("limits.ping_timeout = 0", "limits.ping_timeout", "at least"),
+        (&oper.replace(HASH, "31337"), "oper[1].password_hash", "ermine hash-password"),
+        (&oper.replace("m=8", "m=4000000"), "oper[1].password_hash", "1 GiB"),
+        (&oper.repeat(2), "oper[2].name", "another name"),
+        (&format!("{oper}fingerprint = 'ab'"), "oper[1].fingerprint", "64 hex digits"),
+        ("\0\0\0\0\x01", "not UTF-8", "save it as UTF-8"),
+        (&"#".repeat(2 << 20), "larger than 1 MiB", "check the path"),
+        ("channels.default_modes = 'k'", "channels.default_modes", ""),
+    ] {
+        assert_says(Folder::new().load(toml), &["given.toml", key, remedy]);
+    }
+}
+
+#[test]
+fn values_take_their_usual_spellings() {
+    let config = Folder::new().load(format!(
+        "lookup = {{ timeout = 2, nameservers = ['::1', '127.0.0.1:5353'] }}
+         limits = {{ send_queue = '2 MB', ping_interval = '1m 30s', ping_timeout = '45' }}
+         oper = [{{ name = 'a', password_hash = '{HASH}', fingerprint = '{}' }}]",
+        ["AB"; 32].join(":")
+    ));
+    let Config { settings, nameservers, .. } = config.unwrap();
+    assert_eq!(nameservers, ["[::1]:53", "127.0.0.1:5353"].map(|text| text.parse().unwrap()));
+    assert_eq!(settings.lookup.timeout.millis(), 2000);
+    assert_eq!(settings.limits.send_queue.0, 2_000_000);
+    assert_eq!(settings.limits.ping_interval.millis(), 90_000);
+    assert_eq!(settings.limits.ping_timeout.millis(), 45_000);
+    assert_eq!(settings.opers[0].fingerprint, Some("ab".repeat(32)));
+}
+
+#[test]
+fn variables_override_the_file_and_are_blamed_for_their_faults() {
+    let (folder, toml) = (Folder::new(), "[server]\nnetwork = 'File'\nname = 'irc.file'");
+    let variables = [
+        ("server.network", "2024"),
+        ("server.password", "007"),
+        ("server.description", "[a], b"),
+        ("limits.exempt", "[127.0.0.0/8, \"::1\"]"),
+        ("limits.send_queue", "64KiB"),
+        ("lookup.dns", "false"),
+        ("listen", "[{address = \"127.0.0.1:7000\"}]"),
+    ];
+    let Config { settings, listen, .. } = folder.load_overridden(toml, &variables).unwrap();
+    assert_eq!([settings.name, settings.network], ["irc.file", "2024"]);
+    assert_eq!([settings.password.unwrap().0, settings.description], ["007", "[a], b"]);
+    assert_eq!((settings.limits.exempt.len(), settings.limits.send_queue.0), (2, 64 << 10));
+    assert_eq!((settings.lookup.dns, listen[0].address.port()), (false, 7000));
+    for (key, variable) in [
+        ("server.nmae", "ERMINE_SERVER__NMAE"),
+        ("sever.name", "ERMINE_SEVER__NAME"),
+        ("lookup.dns", "ERMINE_LOOKUP__DNS"),
+        ("server.name", "ERMINE_SERVER__NAME"),
+    ] {
+        assert_says(folder.load_overridden(toml, &[(key, "x")]), &[variable]);
+    }
+}
+
+#[test]
+fn reserved_sections_and_roles_get_a_warning_each() {
+    let toml = "server.roles = ['ircd', 'services']\nstorage.url = 'sled:'\nweb.address = 'a'
+                admin.address = 'b'\n[[mesh.peer]]\nid = 'c'\n";
+    let warnings = Folder::new().load(format!("{toml}{TLS_PORT}")).unwrap().warnings;
+    assert_eq!(warnings.len(), 5);
+    assert!(warnings.iter().all(|warning| warning.ends_with("no effect in this version")));
+}
+
+#[test]
+fn a_file_opens_only_the_ports_that_it_names() {
+    let config = Folder::new().load("").unwrap();
+    assert_eq!(config.listen, []);
+    assert!(config.warnings[0].contains("[[listen]]"));
+    assert_eq!(config.identity().unwrap(), None);
+}
+
+#[test]
+fn text_files_work_however_they_were_saved() {
+    let folder = Folder::new();
+    let toml = "[server]\ndescription = 'Café'\nmotd = 'motd'\nrules = 'motd'\n";
+    for (toml, motd) in savings(toml).into_iter().zip(savings("Grüße\n\n two\n")) {
+        folder.write("motd", motd);
+        let settings = folder.load(toml).unwrap().settings;
+        assert_eq!(settings.description, "Café");
+        assert_eq!(settings.motd.unwrap(), ["Grüße", "", " two"]);
+        assert_eq!(settings.rules.unwrap().len(), 3);
+    }
+    assert!(folder.load(b"# caf\xe9").unwrap().warnings[0].contains("read as Latin-1"));
+}
+
+#[test]
+fn a_motd_that_would_get_clients_dropped_is_refused() {
+    let folder = Folder::new();
+    folder.write("motd", "line\n".repeat(10_000));
+    assert_says(folder.load("server.motd = 'motd'"), &["server.motd", "limits.send_queue"]);
+}
+
+#[test]
+fn pem_files_work_however_they_were_saved_and_must_belong_together() {
+    let folder = Folder::new();
+    let [ours, other] = [(); 2].map(|()| rcgen::generate_simple_self_signed([]).unwrap());
+    let (chain, key) = (ours.cert.pem(), ours.signing_key.serialize_pem());
+    let together = folder.load(format!("tls.certificate = 'a.pem'\n{TLS_PORT}")).unwrap();
+    for pem in savings(&format!("{key}{chain}")) {
+        folder.write("a.pem", pem);
+        assert!(together.identity().unwrap().unwrap().chain.contains(chain.trim_end()));
+    }
+    let apart = format!("tls = {{ certificate = 'a.pem', key = 'b.pem' }}\n{TLS_PORT}");
+    let apart = folder.load(apart).unwrap();
+    folder.write("a.pem", chain);
+    assert_says(together.identity(), &["given.toml", "tls.key", "a.pem"]);
+    assert_says(apart.identity(), &["tls.key", "cannot read", "b.pem"]);
+    folder.write("b.pem", other.signing_key.serialize_pem());
+    assert_says(apart.identity(), &["tls.key", "a.pem", "b.pem"]);
+    folder.write("b.pem", &key);
+    assert_eq!(apart.identity().unwrap().unwrap().key, key);
+}
+
+#[test]
+fn the_self_signed_certificate_is_private_and_kept() {
+    let folder = Folder::new();
+    let config = folder.load(TLS_PORT).unwrap();
+    assert_eq!(config.identity().unwrap().unwrap(), config.identity().unwrap().unwrap());
+    let mode = |path: &Path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
+    assert_eq!(mode(&config.data_dir), 0o700);
+    assert_eq!(mode(&config.data_dir.join("self-signed.pem")), 0o600);
+    folder.write("ermine-data/self-signed.pem", "damaged");
+    assert_says(config.identity(), &["self-signed.pem", "delete it"]);
+}
+
+#[test]
+fn the_data_folder_is_found_in_a_wrong_file() {
+    let folder = Folder::new();
+    let find = |toml| Source::read(Some(&folder.write("a.toml", toml)))?.data_dir(&[]);
+    for (toml, name) in [
+        ("[server]\ndata_dir = 'here'\nunknown = 1", "here"),
+        ("[server\n#data_dir = 'no'\n  data_dir = 'here' # yes\n= broken", "here"),
+        ("server.data_dir = 'here'\n= broken", "here"),
+        ("= broken # data_dir", "ermine-data"),
+    ] {
+        assert_eq!(find(toml).unwrap(), folder.0.path().join(name), "{toml}");
+    }
+    assert_says(find("[server]\ndata_dir = here"), &["a.toml", "line 2 (data_dir)"]);
+}
+
+/// Dotted keys with their values, taking the first entry of a repeated section.
+fn flatten(document: Dict) -> Vec<(String, Value)> {
+    let mut keys = Vec::new();
+    for (section, value) in document {
+        let table = value.as_array().map_or(&value, |entries| &entries[0]).as_dict().unwrap();
+        keys.extend(table.iter().map(|(key, value)| (format!("{section}.{key}"), value.clone())));
+    }
+    keys
+}
+
+fn key_names(document: Dict) -> Vec<String> {
+    flatten(document).into_iter().map(|(key, _)| key).collect()
+}
+
+/// What the file means, apart from its ports.
+fn meaning(toml: &str) -> Value {
+    let (mut document, ..) =
+        Source::read(Some(&Folder::new().write("a.toml", toml))).unwrap().parse(&[]).unwrap();
+    document.listen.clear();
+    Value::serialize(document).unwrap()
+}
+
+#[test]
+fn the_template_shows_every_key_and_the_true_defaults() {
+    let uncommented = |keep: fn(&str) -> bool| {
+        let lines = TEMPLATE.lines().filter(|line| !line.starts_with("# ") && keep(line));
+        Vec::from_iter(lines.map(|line| line.trim_start_matches('#'))).join("\n")
+    };
+    let config = Folder::new().load(TEMPLATE).unwrap();
+    assert_eq!((config.listen, config.warnings), (default_ports(), vec![]));
+    assert_eq!(meaning(&uncommented(|line| !line.contains("# example"))), meaning(""));
+    let mut shown = key_names(Toml::from_str(&uncommented(|_| true)).unwrap());
+    shown.push("listen.tls".into());
+    shown.sort();
+    assert_eq!(shown, key_names(schema::outline()));
+}
+
+#[test]
+fn the_manual_gives_every_key_and_its_true_default() {
+    let rows = include_str!("../../docs/configuration.md").lines().filter_map(|line| {
+        let mut cells = line.strip_prefix("| `")?.split(" | ");
+        Some((cells.next()?.strip_suffix('`')?, cells.next()?))
+    });
+    let mut rows: Vec<_> = rows.collect();
+    rows.sort();
+    assert_eq!(Vec::from_iter(rows.iter().map(|row| row.0)), key_names(schema::outline()));
+    for ((key, written), (_, default)) in rows.into_iter().zip(flatten(schema::outline())) {
+        match written.trim_matches('`') {
+            "none" => assert!(matches!(default, Value::Empty(..)), "{key} has a default"),
+            "required" => assert!(key.starts_with("listen.") || key.starts_with("oper."), "{key}"),
+            written if key == "listen.tls" => assert_eq!(written.parse().ok(), default.to_bool()),
+            written => assert_eq!(meaning(&format!("{key} = {written}")), meaning(""), "{key}"),
+        }
+    }
+}
