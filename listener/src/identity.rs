@@ -21,6 +21,7 @@ pub fn server_config(identity: &Identity) -> Result<Arc<ServerConfig>, Error> {
         .ok_or(Error::Certificate)?;
     let key = rustls_pemfile::private_key(&mut identity.key.as_bytes());
     let key = key.ok().flatten().ok_or(Error::Key)?;
+    #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds anywhere")]
     let provider = Arc::new(crypto::ring::default_provider());
     let verifier = Arc::new(AnyCertificate(provider.signature_verification_algorithms));
     let mut config = ServerConfig::builder_with_provider(provider)

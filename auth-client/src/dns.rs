@@ -1,0 +1,120 @@
+//! Forward-confirmed reverse DNS.
+//!
+//! Queries go straight to the name servers, which have a cache of their own. hickory's caching layer
+//! would also answer for all of 127/8 by itself, whatever servers were configured.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
+
+use hickory_resolver::config::{NameServerConfig, ResolverOpts};
+use hickory_resolver::net::DnsHandle;
+use hickory_resolver::net::runtime::TokioRuntimeProvider;
+use hickory_resolver::net::xfer::FirstAnswer;
+use hickory_resolver::proto::op::{DnsRequestOptions, Query};
+use hickory_resolver::proto::rr::{Name, RData, RecordType};
+use hickory_resolver::system_conf::read_system_conf;
+use hickory_resolver::{NameServerPool, PoolContext, TlsConfig};
+
+use crate::Error;
+
+/// The longest host that IRC clients expect in a mask.
+const MAX_HOST_LEN: usize = 63;
+/// Whoever owns an address chooses its names, and each costs a query to confirm.
+const MAX_NAMES: usize = 3;
+const MAX_ALIASES: usize = 8;
+
+#[derive(Clone)]
+pub struct Client {
+    pool: NameServerPool<TokioRuntimeProvider>,
+    uses_system_servers: bool,
+}
+
+impl Client {
+    pub fn new(nameservers: &[SocketAddr]) -> Result<Self, Error> {
+        let (servers, options) = match nameservers {
+            [] => system_servers(),
+            _ => (nameservers.iter().map(server_at).collect(), ResolverOpts::default()),
+        };
+        let tls = TlsConfig::new().map_err(|error| Error::Dns(error.to_string()))?;
+        let context = Arc::new(PoolContext::new(options, tls));
+        Ok(Self {
+            pool: NameServerPool::from_config(servers, context, TokioRuntimeProvider::default()),
+            uses_system_servers: nameservers.is_empty(),
+        })
+    }
+
+    /// A name of this address that resolves back to it.
+    pub async fn confirmed_name(&self, address: IpAddr) -> Option<String> {
+        let address = address.to_canonical();
+        if self.uses_system_servers && address.is_loopback() {
+            // RFC 6761 keeps these from name servers, and a machine may have none in reach.
+            let is_localhost = address == Ipv4Addr::LOCALHOST || address == Ipv6Addr::LOCALHOST;
+            return is_localhost.then(|| "localhost".to_owned());
+        }
+        let forward = if address.is_ipv4() { RecordType::A } else { RecordType::AAAA };
+        let pointers = self.query(address.into(), RecordType::PTR).await;
+        let names = pointers.into_iter().filter_map(|data| match data {
+            RData::PTR(pointer) => Some((host_name(&pointer.0)?, pointer.0)),
+            _ => None,
+        });
+        for (host, name) in names.take(MAX_NAMES) {
+            let addresses = self.query(name, forward).await;
+            if addresses.iter().any(|data| data.ip_addr() == Some(address)) {
+                return Some(host);
+            }
+        }
+        None
+    }
+
+    /// The records of `name`, or of what it is an alias for. A failure is the same as none.
+    async fn query(&self, name: Name, kind: RecordType) -> Vec<RData> {
+        let query = Query::query(name.clone(), kind);
+        let request = self.pool.lookup(query, DnsRequestOptions::default());
+        let Ok(response) = request.first_answer().await else { return Vec::new() };
+        let records_of = |owner: Name| {
+            response.answers.iter().filter(move |record| record.name == owner).map(|it| &it.data)
+        };
+        let mut owner = name;
+        for _ in 0..MAX_ALIASES {
+            let alias = records_of(owner.clone()).find(|data| matches!(data, RData::CNAME(_)));
+            let Some(RData::CNAME(target)) = alias else { break };
+            owner = target.0.clone();
+        }
+        records_of(owner).cloned().collect()
+    }
+}
+
+fn system_servers() -> (Vec<NameServerConfig>, ResolverOpts) {
+    match read_system_conf() {
+        Ok((config, options)) => (config.name_servers, options),
+        Err(error) => {
+            tracing::warn!(
+                "clients will show addresses, not host names: /etc/resolv.conf is unusable \
+                 ({error}); add a name server to it"
+            );
+            (Vec::new(), ResolverOpts::default())
+        }
+    }
+}
+
+fn server_at(address: &SocketAddr) -> NameServerConfig {
+    let mut server = NameServerConfig::udp_and_tcp(address.ip());
+    for connection in &mut server.connections {
+        connection.port = address.port();
+    }
+    server
+}
+
+/// The name in lower case, if it is a host name by RFC 1123, and so cannot pass for an address.
+fn host_name(name: &Name) -> Option<String> {
+    let is_label = |label: &[u8]| {
+        label.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'-')
+            && !label.starts_with(b"-")
+            && !label.ends_with(b"-")
+    };
+    let labels: Vec<&[u8]> = name.iter().collect();
+    let is_valid = labels.iter().all(|label| is_label(label))
+        && labels.last()?.first().is_some_and(u8::is_ascii_alphabetic);
+    let host = String::from_utf8(labels.join(&b'.')).ok()?;
+    (is_valid && host.len() <= MAX_HOST_LEN).then(|| host.to_ascii_lowercase())
+}

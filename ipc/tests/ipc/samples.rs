@@ -1,0 +1,102 @@
+//! Frames as the first release wrote them. Every later release must load them, so add files to
+//! `tests/samples/` and never change one. `ERMINE_WRITE_SAMPLES=1` writes those that are missing.
+
+use std::fmt::Debug;
+use std::path::Path;
+
+use ermine_ipc::clients::{Endpoint, Order, Receivers, Report, Token};
+use ermine_ipc::frame;
+use ermine_ipc::link::Link;
+use ermine_ipc::listener_control::{Answer, Command, Identity, Port, Setup};
+use ermine_ipc::lookup::{Found, Lookup, RequestId};
+use minicbor::{Decode, Encode};
+
+fn load(name: &str, write: impl FnOnce(&mut Vec<u8>)) -> &'static [u8] {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples").join(name);
+    if std::env::var_os("ERMINE_WRITE_SAMPLES").is_some() && !path.exists() {
+        let mut bytes = Vec::new();
+        write(&mut bytes);
+        std::fs::write(&path, bytes).unwrap();
+    }
+    std::fs::read(path).unwrap().leak()
+}
+
+/// Returns the messages of a sample that holds one to a frame.
+fn load_frames<T: Encode<()> + Decode<'static, ()>>(name: &str, messages: &[T]) -> Vec<T> {
+    let mut bytes = load(name, |out| messages.iter().for_each(|it| frame::write(it, out)));
+    let bodies = std::iter::from_fn(|| frame::take(&mut bytes).unwrap());
+    bodies.map(|body| frame::decode(body).unwrap().unwrap()).collect()
+}
+
+fn assert_records<T: Encode<()> + Decode<'static, ()> + Debug + PartialEq>(name: &str, all: &[T]) {
+    let mut bytes = load(name, |out| {
+        let mut link = Link::default();
+        all.iter().for_each(|record| link.push(record));
+        link.transmit(out);
+    });
+    let records = Link::default().receive(frame::take(&mut bytes).unwrap().unwrap()).unwrap();
+    let loaded: Vec<T> = records.map(|record| frame::decode(record).unwrap().unwrap()).collect();
+    assert_eq!(loaded, all);
+}
+
+fn endpoint() -> Endpoint {
+    let (peer, local) = ("192.0.2.1:50000".parse().unwrap(), "[2001:db8::1]:6697".parse().unwrap());
+    Endpoint { peer, local, tls: true, fingerprint: Some("ab".repeat(32)) }
+}
+
+#[test]
+fn reports_and_orders_load() {
+    let token = Token(300);
+    let reports = [
+        Report::Opened(token, endpoint()),
+        Report::Line(token, b"PRIVMSG #a :caf\xe9"),
+        Report::Overlong(token),
+        Report::Drained(token),
+        Report::Closed(token, "Connection closed"),
+    ];
+    assert_records("reports-1.bin", &reports);
+    let orders = [
+        Order::Send(Receivers::new(&[[1, 0, 0, 0], [44, 1, 0, 0]]), b"PING :a\r\n"),
+        Order::Close(token),
+        Order::ReportDrained(token),
+        Order::Pause(token),
+        Order::Resume(token),
+    ];
+    assert_records("orders-1.bin", &orders);
+}
+
+#[test]
+fn commands_and_answers_load() {
+    let identity = Identity { chain: "chain".into(), key: "key".into() };
+    let ports = vec![Port { tls: None }, Port { tls: Some(identity.clone()) }];
+    let setup = Command::Configure(Setup { ports, send_queue: 1 << 20, handshake_timeout_ms: 900 });
+    let commands = [setup, Command::Link, Command::Retire, Command::Stop, Command::Status];
+    let loaded = load_frames("commands-1.bin", &commands);
+    assert_eq!(format!("{loaded:?}"), format!("{commands:?}"));
+    assert!(matches!(&loaded[0], Command::Configure(it) if it.ports[1].tls == Some(identity)));
+
+    let answers = [Answer::Done, Answer::Refused("why".into()), Answer::Status { connections: 7 }];
+    assert_eq!(load_frames("answers-1.bin", &answers), answers);
+}
+
+#[test]
+fn look_ups_load() {
+    let (id, Endpoint { peer, local, .. }) = (RequestId(1 << 40), endpoint());
+    let lookups = [Lookup { id, peer, local, dns: true, ident: false, timeout_ms: 3000 }];
+    assert_eq!(load_frames("lookups-1.bin", &lookups), lookups);
+    let found = [
+        Found { id, host: Some("a.example".into()), ident: Some("ann".into()) },
+        Found { id, host: None, ident: None },
+    ];
+    assert_eq!(load_frames("found-1.bin", &found), found);
+}
+
+#[test]
+fn a_saved_link_loads_and_resends() {
+    let mut link = Link::default();
+    link.push(&Order::Close(Token(1)));
+    let mut wire = Vec::new();
+    load_frames("link-1.bin", &[link]).remove(0).transmit(&mut wire);
+    let mut records = Link::default().receive(&wire[frame::HEADER_LEN..]).unwrap();
+    assert_eq!(frame::decode(records.next().unwrap()).unwrap(), Some(Order::Close(Token(1))));
+}
