@@ -1,0 +1,17 @@
+//! A listener process with real clients, while the tests play the supervisor and the ircd.
+
+mod client;
+mod generations;
+mod harness;
+mod ircd;
+mod reading;
+mod resources;
+mod tls;
+mod writing;
+
+/// The harness runs this binary again with this filter, so that each listener has its own limits.
+#[test]
+#[ignore = "this is the child process of the other tests"]
+fn listener_process() {
+    ermine_listener::run(ermine_ipc::control::Channel::from_stdin().unwrap()).unwrap();
+}
