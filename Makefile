@@ -1,0 +1,34 @@
+# A checkout of the "tests" folder of ircdocs/parser-tests.
+PARSER_TESTS ?= ../shared/parser-tests
+CARGO_TARGET_DIR ?= target
+
+.PHONY: run test test-interop test-clients test-vectors bench
+
+# Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
+run:
+	cargo build --release --locked --package ermine
+	exec "$(CARGO_TARGET_DIR)/release/ermine" run $(ARGS)
+
+# Needs only Rust and a C compiler.
+test:
+	cargo test --locked
+
+test-interop: test-clients test-vectors
+
+# Installs Debian's WeeChat, irssi and tmux if they are missing.
+test-clients:
+	.ci/install python3 tmux irssi weechat-headless
+	cargo build --locked --bins
+	python3 tests/interop/clients.py "$(CARGO_TARGET_DIR)/debug/ermine"
+
+test-vectors:
+	@if [ -d "$(PARSER_TESTS)" ]; then \
+		PARSER_TESTS="$$(realpath "$(PARSER_TESTS)")" \
+			cargo test --locked --test wire -- --ignored --nocapture vectors::; \
+	else \
+		echo "The parser vectors were NOT run: there is no folder $(PARSER_TESTS)."; \
+		echo "Set PARSER_TESTS to a folder with the YAML files of ircdocs/parser-tests."; \
+	fi
+
+bench:
+	bench/run $(ARGS)

@@ -1,0 +1,5 @@
+//! The wire format, through its public interface.
+
+mod examples;
+mod properties;
+mod vectors;
