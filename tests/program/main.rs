@@ -1,3 +1,10 @@
 //! Whole-program tests: the real binaries, over TCP and TLS on loopback.
 
+mod command_line;
 mod harness;
+mod limits;
+mod lookups;
+mod processes;
+mod reload;
+mod tls;
+mod wire;

@@ -33,6 +33,7 @@ pub(super) fn fingerprint(der: &[u8]) -> String {
 }
 
 pub(super) fn client_session(own: Option<&Certificate>) -> ClientConnection {
+    #[expect(deprecated, reason = "the server uses ring too")]
     let provider = crypto::ring::default_provider();
     let verifier = Arc::new(AnyIssuer(provider.signature_verification_algorithms));
     let builder = ClientConfig::builder_with_provider(provider.into());

@@ -1,6 +1,6 @@
 //! Processes that the tests started.
 
-use std::fs;
+use std::fs::{self, File};
 use std::io::{Read, Seek, Write};
 use std::process::{Child, Command, ExitStatus};
 
@@ -73,10 +73,16 @@ pub struct Outcome {
 
 impl Outcome {
     #[track_caller]
-    pub fn of(mut command: Command, input: &[u8]) -> Self {
-        let [mut stdin, stdout, stderr] = [(); 3].map(|()| tempfile::tempfile().unwrap());
+    pub fn of(command: Command, input: &[u8]) -> Self {
+        let mut stdin = tempfile::tempfile().unwrap();
         stdin.write_all(input).unwrap();
         stdin.rewind().unwrap();
+        Self::reading(command, stdin)
+    }
+
+    #[track_caller]
+    pub fn reading(mut command: Command, stdin: File) -> Self {
+        let [stdout, stderr] = [(); 2].map(|()| tempfile::tempfile().unwrap());
         command.stdin(stdin);
         command.stdout(stdout.try_clone().unwrap()).stderr(stderr.try_clone().unwrap());
         let status = Running(command.spawn().unwrap()).wait();
