@@ -1,1 +1,27 @@
-//! Ermine's replicated state.
+//! The state that every node of a network shares, and the events that change it.
+//!
+//! The invariant: two nodes that have applied the same events, each after those it depends on, hold
+//! the same stored facts. Whatever is contested (who has a nick, which channel has a name) is derived
+//! from those facts. [`Network::apply`] is total: no event makes it panic.
+
+mod apply;
+mod change;
+mod channel;
+mod claims;
+mod event;
+mod garbage;
+mod id;
+mod lww;
+mod presence;
+mod state;
+mod user;
+
+pub use change::{Change, Departure, Observer};
+pub use channel::{Channel, ListEntry, Member, Topic};
+pub use event::{
+    Action, Actor, Event, Message, MessageKind, ModeChange, Signal, Target, UserUpdate,
+};
+pub use garbage::Mark;
+pub use id::{ChannelId, EventId, MemberId, NodeId, Stamp, UserId};
+pub use state::{Network, Node, NodeInfo, SharedSettings};
+pub use user::{Identity, User};

@@ -1,0 +1,62 @@
+//! The one function that changes stored facts.
+
+mod channels;
+mod users;
+
+use crate::lww::Lww;
+use crate::{Action, Change, ChannelId, Departure, Event, Network, Node, NodeInfo, Observer};
+
+impl Network {
+    /// Applies an event, once, after those it depends on. One about something gone does nothing.
+    pub fn apply(&mut self, event: &Event, observer: &mut impl Observer) {
+        match &event.action {
+            Action::Announce(info) => self.announce(event, info, observer),
+            Action::Publish(settings) => {
+                if self.facts.settings.write(event.stamp(), Some(settings.clone())) {
+                    observer.see(self, Change::Published);
+                }
+            }
+            Action::Connect { nick, identity, real_name, modes } => {
+                self.connect(event, nick, identity, real_name, modes, observer);
+            }
+            Action::Update(user, update) => self.update(event.stamp(), *user, update, observer),
+            Action::Quit { user, reason, killer } => {
+                let killed = killer.as_ref().map(|killer| Departure::Killed(killer, reason));
+                self.remove_user(*user, killed.unwrap_or(Departure::Quit(reason)), observer);
+            }
+            Action::Create { name, modes, user, prefixes } => {
+                self.create(event, name, modes);
+                self.join(event, ChannelId(event.id), *user, prefixes, observer);
+            }
+            Action::Join { channel, user } => self.join(event, *channel, *user, "", observer),
+            Action::Leave { channel, user, member, reason, kicker } => {
+                self.leave(*channel, *user, *member, reason.as_deref(), kicker.as_ref(), observer);
+            }
+            Action::SetTopic { channel, by, text } => {
+                self.set_topic(event, *channel, by, text, observer)
+            }
+            Action::SetModes { channel, by, changes } => {
+                self.set_modes(event, *channel, by, changes, observer)
+            }
+            Action::Signal(signal) if !self.is_hidden(event.id.node) => {
+                observer.see(self, Change::Signal(signal))
+            }
+            Action::Signal(_) => {}
+        }
+    }
+
+    fn announce(&mut self, event: &Event, info: &NodeInfo, observer: &mut impl Observer) {
+        let epoch = event.id.epoch;
+        let fresh = Node { epoch, info: Lww::default() };
+        let node = self.facts.nodes.entry(event.id.node).or_insert_with(|| fresh.clone());
+        if epoch > node.epoch {
+            *node = fresh;
+        }
+        if epoch == node.epoch {
+            node.info.write(event.stamp(), info.clone());
+        }
+        for user in self.users_of(event.id.node).into_iter().filter(|user| user.0.epoch < epoch) {
+            self.remove_user(user, Departure::Split, observer);
+        }
+    }
+}

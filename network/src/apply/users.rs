@@ -1,0 +1,113 @@
+//! Events about users.
+
+use ermine_proto::names::Nick;
+
+use crate::lww::{Lww, Switches};
+use crate::{
+    Change, Departure, Event, Identity, Network, Observer, Stamp, User, UserId, UserUpdate,
+};
+
+/// A guest nick belongs to the user whose id it spells, whatever an event says.
+fn claimable(nick: &Nick, id: UserId) -> Nick {
+    if nick.is_guest() { id.guest_nick() } else { nick.clone() }
+}
+
+impl Network {
+    pub(super) fn connect(
+        &mut self,
+        event: &Event,
+        nick: &Nick,
+        identity: &Identity,
+        real_name: &str,
+        modes: &str,
+        observer: &mut impl Observer,
+    ) {
+        let (id, stamp) = (UserId(event.id), event.stamp());
+        let epoch_has_ended =
+            self.node(event.id.node).is_some_and(|node| node.epoch > event.id.epoch);
+        if epoch_has_ended || self.facts.users.contains_key(&id) {
+            return;
+        }
+        let user = User {
+            id,
+            identity: identity.clone(),
+            signed_on: event.time,
+            claim: Lww { stamp, value: claimable(nick, id) },
+            real_name: Lww { stamp, value: real_name.to_owned() },
+            away: Lww::default(),
+            modes: Switches::on(modes, stamp),
+            silenced: Lww::default(),
+            accepted: Lww::default(),
+            account: Lww::default(),
+            guest: None,
+            channels: Vec::new(),
+            visible: false,
+        };
+        self.facts.users.insert(id, Box::new(user));
+        self.present(id, observer);
+    }
+
+    pub(super) fn remove_user(
+        &mut self,
+        id: UserId,
+        why: Departure<'_>,
+        observer: &mut impl Observer,
+    ) {
+        self.withdraw(id, why, observer);
+        let Some(user) = self.facts.users.remove(&id) else { return };
+        for channel in user.channels {
+            self.remove_member(channel, id);
+        }
+    }
+
+    pub(super) fn update(
+        &mut self,
+        stamp: Stamp,
+        id: UserId,
+        update: &UserUpdate,
+        observer: &mut impl Observer,
+    ) {
+        let Some(user) = self.facts.users.get_mut(&id) else { return };
+        match update {
+            UserUpdate::Nick(nick) => self.rename(stamp, id, claimable(nick, id), observer),
+            UserUpdate::RealName(name) => {
+                if user.real_name.write(stamp, name.clone()) {
+                    self.tell_of_user(id, observer, Change::RealName);
+                }
+            }
+            UserUpdate::Away(text) => {
+                if user.away.write(stamp, text.clone()) {
+                    self.tell_of_user(id, observer, Change::Away);
+                }
+            }
+            UserUpdate::Modes(changes) => {
+                let mut changes = changes.clone();
+                changes.retain(|&(letter, on)| user.modes.switch(letter, stamp, on));
+                if !user.visible || changes.is_empty() {
+                    return;
+                }
+                for &(letter, on) in &changes {
+                    let count = self.indexes.users_by_mode.entry(letter).or_default();
+                    *count = if on { *count + 1 } else { count.saturating_sub(1) };
+                }
+                self.tell_of_user(id, observer, |user| Change::UserModes(user, &changes));
+            }
+            UserUpdate::Silenced(masks) => _ = user.silenced.write(stamp, masks.clone()),
+            UserUpdate::Accepted(users) => _ = user.accepted.write(stamp, users.clone()),
+            UserUpdate::Account(account) => _ = user.account.write(stamp, account.clone()),
+        }
+    }
+
+    fn rename(&mut self, stamp: Stamp, id: UserId, nick: Nick, observer: &mut impl Observer) {
+        let shown = self.user(id).map(|user| user.nick().clone());
+        let heir = shown.as_ref().and_then(|_| self.release_nick(id));
+        if let Some(user) = self.facts.users.get_mut(&id) {
+            user.claim.write(stamp, nick);
+        }
+        let Some(old) = shown else { return };
+        // In this order no two users ever show one nick.
+        self.claim_nick(id, observer);
+        self.tell_of_rename(id, &old, observer);
+        self.hand_nick_to(heir, observer);
+    }
+}

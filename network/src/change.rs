@@ -1,0 +1,51 @@
+//! What people on this node could notice of an event.
+
+use ermine_proto::names::Nick;
+
+use crate::{Actor, Channel, ModeChange, Network, Signal, User};
+
+/// Is shown each change together with the state of that moment. One event may make several, as
+/// when a newcomer's claim to a nick renames its holder first.
+pub trait Observer {
+    fn see(&mut self, network: &Network, change: Change<'_>);
+}
+
+impl Observer for () {
+    fn see(&mut self, _: &Network, _: Change<'_>) {}
+}
+
+/// Hidden users make no changes. An ending is shown just before it happens, all else just after.
+#[derive(Clone, Copy, Debug)]
+pub enum Change<'a> {
+    Published,
+    /// A new user, or a hidden one come back. Each of its channels follows as `Joined`.
+    Arrived(&'a User),
+    Departing(&'a User, Departure<'a>),
+    Renamed {
+        user: &'a User,
+        old: &'a Nick,
+    },
+    RealName(&'a User),
+    Away(&'a User),
+    UserModes(&'a User, &'a [(char, bool)]),
+    Joined(&'a Channel, &'a User),
+    Leaving {
+        channel: &'a Channel,
+        user: &'a User,
+        reason: Option<&'a str>,
+        kicker: Option<&'a Actor>,
+    },
+    Topic(&'a Channel, &'a Actor),
+    Modes(&'a Channel, &'a Actor, &'a [ModeChange]),
+    /// An older channel has taken its name. Each node is to move its own members there.
+    Outranked(&'a Channel),
+    Signal(&'a Signal),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Departure<'a> {
+    Quit(&'a str),
+    Killed(&'a Actor, &'a str),
+    /// The user's node is out of reach, or has started afresh.
+    Split,
+}

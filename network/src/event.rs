@@ -1,0 +1,282 @@
+//! Events: the only way in which shared state changes.
+
+use ermine_proto::names::{ChannelName, Nick};
+use minicbor::{Decode, Encode};
+
+use crate::{
+    ChannelId, EventId, Identity, MemberId, NodeId, NodeInfo, SharedSettings, Stamp, UserId,
+};
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Event {
+    #[n(0)]
+    pub id: EventId,
+    /// The origin's hybrid logical clock; see [`Stamp::clock`].
+    #[n(1)]
+    pub clock: u64,
+    /// The origin's wall time in milliseconds, which is shown to people and decides nothing.
+    #[n(2)]
+    pub time: u64,
+    /// What must be applied first, besides the origin's own earlier events.
+    #[n(3)]
+    pub dependencies: Vec<EventId>,
+    #[n(4)]
+    pub action: Action,
+}
+
+impl Event {
+    pub fn stamp(&self) -> Stamp {
+        Stamp { clock: self.clock, node: self.id.node }
+    }
+
+    /// Whether it changes no state, so that a node can do without it.
+    pub fn is_transient(&self) -> bool {
+        matches!(self.action, Action::Signal(_))
+    }
+}
+
+/// Who did something. The mask stands in for a user who has gone by the time the event arrives.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Actor {
+    /// None for a server.
+    #[n(0)]
+    pub user: Option<UserId>,
+    #[n(1)]
+    pub mask: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Action {
+    /// Describes the origin. The first of an epoch ends the connections of its earlier epochs.
+    #[n(0)]
+    Announce(#[n(0)] NodeInfo),
+    #[n(1)]
+    Publish(#[n(0)] SharedSettings),
+    /// A new user of the origin.
+    #[n(2)]
+    Connect {
+        #[n(0)]
+        nick: Nick,
+        #[n(1)]
+        identity: Identity,
+        #[n(2)]
+        real_name: String,
+        #[n(3)]
+        modes: String,
+    },
+    #[n(3)]
+    Update(#[n(0)] UserId, #[n(1)] UserUpdate),
+    #[n(4)]
+    Quit {
+        #[n(0)]
+        user: UserId,
+        #[n(1)]
+        reason: String,
+        #[n(2)]
+        killer: Option<Actor>,
+    },
+    /// A new channel with its first member.
+    #[n(5)]
+    Create {
+        #[n(0)]
+        name: ChannelName,
+        #[n(1)]
+        modes: String,
+        #[n(2)]
+        user: UserId,
+        #[n(3)]
+        prefixes: String,
+    },
+    /// Only the user's own node emits this, so two stays of one user in one channel never overlap.
+    #[n(6)]
+    Join {
+        #[n(0)]
+        channel: ChannelId,
+        #[n(1)]
+        user: UserId,
+    },
+    #[n(7)]
+    Leave {
+        #[n(0)]
+        channel: ChannelId,
+        #[n(1)]
+        user: UserId,
+        #[n(2)]
+        member: MemberId,
+        #[n(3)]
+        reason: Option<String>,
+        #[n(4)]
+        kicker: Option<Actor>,
+    },
+    /// Empty text clears the topic.
+    #[n(8)]
+    SetTopic {
+        #[n(0)]
+        channel: ChannelId,
+        #[n(1)]
+        by: Actor,
+        #[n(2)]
+        text: String,
+    },
+    #[n(9)]
+    SetModes {
+        #[n(0)]
+        channel: ChannelId,
+        #[n(1)]
+        by: Actor,
+        #[n(2)]
+        changes: Vec<ModeChange>,
+    },
+    #[n(10)]
+    Signal(#[n(0)] Signal),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum UserUpdate {
+    #[n(0)]
+    Nick(#[n(0)] Nick),
+    #[n(1)]
+    RealName(#[n(0)] String),
+    #[n(2)]
+    Away(#[n(0)] Option<String>),
+    #[n(3)]
+    Modes(#[n(0)] Vec<(char, bool)>),
+    #[n(4)]
+    Silenced(#[n(0)] Vec<String>),
+    #[n(5)]
+    Accepted(#[n(0)] Vec<UserId>),
+    #[n(6)]
+    Account(#[n(0)] Option<String>),
+}
+
+/// What a letter means is the ircd's business.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum ModeChange {
+    /// A mode without a parameter is set to the empty string.
+    #[n(0)]
+    Setting {
+        #[n(0)]
+        letter: char,
+        #[n(1)]
+        value: Option<String>,
+    },
+    #[n(1)]
+    Entry {
+        #[n(0)]
+        letter: char,
+        #[n(1)]
+        mask: String,
+        #[n(2)]
+        on: bool,
+    },
+    #[n(2)]
+    Prefix {
+        #[n(0)]
+        letter: char,
+        #[n(1)]
+        user: UserId,
+        #[n(2)]
+        member: MemberId,
+        #[n(3)]
+        on: bool,
+    },
+}
+
+/// Something said. It leaves no trace in the state.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Signal {
+    #[n(0)]
+    Message(#[n(0)] Message),
+    #[n(1)]
+    Invite {
+        #[n(0)]
+        by: Actor,
+        #[n(1)]
+        user: UserId,
+        #[n(2)]
+        channel: ChannelId,
+    },
+    #[n(2)]
+    Knock {
+        #[n(0)]
+        by: Actor,
+        #[n(1)]
+        channel: ChannelId,
+        #[n(2)]
+        text: Option<String>,
+    },
+    /// `by` wrote to `user`, who takes messages only from those it accepts.
+    #[n(3)]
+    Call {
+        #[n(0)]
+        by: Actor,
+        #[n(1)]
+        user: UserId,
+    },
+    #[n(4)]
+    Wallops {
+        #[n(0)]
+        by: Actor,
+        #[n(1)]
+        text: String,
+    },
+    /// For the operators of the whole network.
+    #[n(5)]
+    OperNotice(#[n(0)] String),
+    /// A question that only `node` can answer.
+    #[n(6)]
+    Query {
+        #[n(0)]
+        asker: UserId,
+        #[n(1)]
+        node: NodeId,
+        #[n(2)]
+        command: String,
+        #[n(3)]
+        subject: Option<String>,
+    },
+    #[n(7)]
+    Answer {
+        #[n(0)]
+        asker: UserId,
+        #[n(1)]
+        query: EventId,
+        #[n(2)]
+        lines: Vec<String>,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Message {
+    #[n(0)]
+    pub by: Actor,
+    #[n(1)]
+    pub kind: MessageKind,
+    #[n(2)]
+    pub target: Target,
+    /// The sender's own tags, escaped.
+    #[n(3)]
+    pub tags: String,
+    #[n(4)]
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+#[cbor(index_only)]
+pub enum MessageKind {
+    #[n(0)]
+    Privmsg,
+    #[n(1)]
+    Notice,
+    #[n(2)]
+    Tagmsg,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Target {
+    #[n(0)]
+    User(#[n(0)] UserId),
+    /// With a prefix's mode letter, only the members of at least that rank.
+    #[n(1)]
+    Channel(#[n(0)] ChannelId, #[n(1)] Option<char>),
+}

@@ -1,0 +1,78 @@
+//! Forgetting empty channels and removed list entries.
+//!
+//! Either must be kept while a join, or an older write of the entry, may still be on its way.
+
+use std::collections::BTreeMap;
+
+use minicbor::{Decode, Encode};
+
+use crate::{ChannelId, Network};
+
+/// A moment in this node's sequence of applied events.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
+#[cbor(transparent)]
+pub struct Mark(#[n(0)] u64);
+
+#[derive(Clone, Debug, Default, Encode, Decode)]
+pub(crate) struct Garbage {
+    #[n(0)]
+    next: Mark,
+    #[n(1)]
+    empty_since: BTreeMap<ChannelId, Mark>,
+    /// For each channel and mark, the latest clock among the removals that came just before it.
+    #[n(2)]
+    removals: BTreeMap<(Mark, ChannelId), u64>,
+}
+
+impl Garbage {
+    pub fn emptied(&mut self, channel: ChannelId) {
+        self.empty_since.insert(channel, self.next);
+    }
+
+    pub fn refilled(&mut self, channel: ChannelId) {
+        self.empty_since.remove(&channel);
+    }
+
+    pub fn entry_removed(&mut self, channel: ChannelId, clock: u64) {
+        let latest = self.removals.entry((self.next, channel)).or_default();
+        *latest = clock.max(*latest);
+    }
+}
+
+impl Network {
+    pub fn has_garbage(&self) -> bool {
+        !(self.garbage.empty_since.is_empty() && self.garbage.removals.is_empty())
+    }
+
+    pub fn mark(&mut self) -> Mark {
+        let mark = self.garbage.next;
+        self.garbage.next = Mark(mark.0.saturating_add(1));
+        mark
+    }
+
+    /// Forgets what was garbage at `mark`. Call it once every node has applied all that this one had
+    /// then, and this one has applied all that each of them had when it said so.
+    pub fn sweep(&mut self, mark: Mark) {
+        let Garbage { empty_since, removals, .. } = &mut self.garbage;
+        for (channel, _) in empty_since.extract_if(.., |_, since| *since <= mark) {
+            self.facts.channels.remove(&channel);
+        }
+        // Whatever a node writes from now on has a later clock than these removals.
+        for ((_, channel), clock) in removals.extract_if(.., |key, _| key.0 <= mark) {
+            if let Some(channel) = self.facts.channels.get_mut(&channel) {
+                channel.lists.forget_removed_keys(clock);
+            }
+        }
+    }
+
+    pub(crate) fn find_garbage(&mut self) {
+        for channel in self.facts.channels.values() {
+            if channel.members.is_empty() {
+                self.garbage.emptied(channel.id);
+            }
+            if let Some(clock) = channel.lists.latest_removal() {
+                self.garbage.entry_removed(channel.id, clock);
+            }
+        }
+    }
+}
