@@ -11,6 +11,7 @@ mod claims;
 mod event;
 mod garbage;
 mod id;
+mod log;
 mod lww;
 mod presence;
 mod state;
@@ -23,5 +24,6 @@ pub use event::{
 };
 pub use garbage::Mark;
 pub use id::{ChannelId, EventId, MemberId, NodeId, Stamp, UserId};
+pub use log::{BadPacket, Log, LogConfig, PeerStatus, Step, Time, Wire};
 pub use state::{Network, Node, NodeInfo, SharedSettings};
 pub use user::{Identity, User};
