@@ -1,3 +1,11 @@
-//! The command line, configuration and supervisor.
+//! The command line, the configuration, the supervisor, and the entry points of its children.
+//!
+//! The invariant: the supervisor holds whatever must outlive a child (ports, memory files and
+//! binaries), and no child outlives the supervisor.
 
+pub mod children;
+pub mod cli;
 pub mod config;
+mod management;
+mod program;
+mod supervisor;

@@ -9,7 +9,9 @@
 pub mod clients;
 pub mod control;
 pub mod frame;
+pub mod ircd_control;
 pub mod link;
 pub mod listener_control;
 pub mod lookup;
 pub mod socket;
+pub mod worker_control;

@@ -1,0 +1,235 @@
+//! The ircd's main loop. A wake-up costs one wait, one read, one journal write and one send.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::FileExt;
+
+use ermine_core::{Request, Verdict};
+use ermine_ipc::control::{Channel, Received};
+use ermine_ipc::ircd_control::{Answer, Command, Status};
+use rustix::event::epoll::{Event, EventFlags};
+
+use crate::batch::{self, Draft, Entry};
+use crate::machine::parse_settings;
+use crate::passwords::{Check, Passwords};
+use crate::recovery::Journalled;
+use crate::store::Store;
+use crate::wires::{Source, Wires};
+use crate::{Error, Logic};
+
+const MAX_EVENTS: usize = 64;
+
+/// Serves until the supervisor closes `control`. For an upgrade it calls `execute` with the new
+/// binary, which returns only if it fails. After an error, the process must exit.
+pub fn run<L: Logic>(
+    control: Channel,
+    version: &str,
+    execute: impl FnOnce(OwnedFd) -> io::Error,
+) -> Result<(), Error> {
+    let Some(mut shell) = Shell::<L>::start(control, version)? else { return Ok(()) };
+    match shell.serve()? {
+        Exit::Orphaned => Ok(()),
+        Exit::Replace(binary) => Err(execute(binary).into()),
+    }
+}
+
+enum Exit {
+    Orphaned,
+    Replace(OwnedFd),
+}
+
+struct Shell<L> {
+    control: Channel,
+    state: Journalled<L>,
+    draft: Draft,
+    wires: Wires,
+    passwords: Passwords,
+}
+
+impl<L: Logic> Shell<L> {
+    fn start(control: Channel, version: &str) -> Result<Option<Self>, Error> {
+        let (cold, files) = match control.receive()? {
+            Received::Message(Command::Restore { cold }, files) => (cold, files),
+            Received::Closed => return Ok(None),
+            _ => return Err(Error::OutOfTurn),
+        };
+        let files: [OwnedFd; 2] = files.try_into().map_err(|_| Error::OutOfTurn)?;
+        let store = Store::open(files.map(File::from))?;
+        let restored = match cold {
+            Some(start) => Journalled::cold(store, start, version),
+            None => Journalled::restore(store),
+        };
+        let state = match restored {
+            Ok(state) => state,
+            // Another try may get past these.
+            Err(error @ (Error::Panicked | Error::Io(_))) => return Err(error),
+            Err(error) => {
+                control.send(&Answer::Refused(error.to_string()), &[])?;
+                return Ok(None);
+            }
+        };
+        let (wires, passwords) = (Wires::new()?, Passwords::new()?);
+        wires.watch(Source::Supervisor, &control)?;
+        wires.watch(Source::Passwords, &passwords)?;
+        let mut shell = Self { control, state, draft: Draft::new(), wires, passwords };
+        shell.state.machine.requests = shell.state.machine.core.pending_requests();
+        shell.control.send(&Answer::Ready { version: version.into() }, &[])?;
+
+        let upgraded = match shell.control.receive()? {
+            Received::Message(Command::Serve { upgraded }, _) => upgraded,
+            Received::Closed => return Ok(None),
+            _ => return Err(Error::OutOfTurn),
+        };
+        if upgraded || shell.state.machine.envelope.version != version {
+            shell.draft.push(&Entry::Upgraded(version));
+        }
+        shell.commit()?;
+        shell.control.send(&Answer::Done, &[])?;
+        Ok(Some(shell))
+    }
+
+    fn serve(&mut self) -> Result<Exit, Error> {
+        let mut events = Vec::with_capacity(MAX_EVENTS);
+        loop {
+            let deadline = self.state.machine.core.next_deadline();
+            let wake_at = deadline.into_iter().chain(self.wires.deadline()).min();
+            let timeout = match self.draft.is_empty() {
+                true => wake_at.map(|at| at.saturating_sub(batch::now().steady)),
+                false => Some(0),
+            };
+            self.wires.wait(&mut events, timeout)?;
+
+            let commanded = self.gather(&events);
+            let now = batch::now();
+            if deadline.is_some_and(|at| at <= now.steady) {
+                self.draft.push(&Entry::Tick);
+            }
+            self.state.commit(&mut self.draft, now)?;
+            if commanded && let Some(exit) = self.obey()? {
+                return Ok(exit);
+            }
+            self.deliver(now.steady)?;
+            self.state.checkpoint_if_due()?;
+        }
+    }
+
+    /// Adds what has arrived to the draft, and says whether the supervisor has a command.
+    fn gather(&mut self, events: &[Event]) -> bool {
+        let mut commanded = false;
+        for event in events.iter().filter(|event| { event.flags } != EventFlags::OUT) {
+            match Source::of(event) {
+                Source::Supervisor => commanded = true,
+                Source::Passwords => {
+                    for (id, verdict) in self.passwords.verdicts() {
+                        self.draft.push(&Entry::PasswordChecked(id, verdict));
+                    }
+                }
+                source => match (self.wires.read(source, &mut self.draft), source) {
+                    (Ok(()), _) => {}
+                    (Err(error), Source::Listener(id)) => {
+                        self.state.machine.faulty.push((id, error.to_string()));
+                    }
+                    (Err(error), _) => {
+                        tracing::warn!("ignoring the look-up worker: {error}");
+                        self.wires.detach(source);
+                    }
+                },
+            }
+        }
+        commanded
+    }
+
+    fn commit(&mut self) -> Result<(), Error> {
+        let now = batch::now();
+        self.state.commit(&mut self.draft, now)?;
+        self.deliver(now.steady)
+    }
+
+    /// Hands out what the core has produced.
+    fn deliver(&mut self, now: u64) -> Result<(), Error> {
+        let machine = &mut self.state.machine;
+        for request in machine.requests.drain(..) {
+            match request {
+                Request::Lookup(lookup) => self.wires.look_up(&lookup),
+                Request::CheckPassword { id, hash, password } => {
+                    if !self.passwords.submit(Check { id, hash, password }) {
+                        self.draft.push(&Entry::PasswordChecked(id, Verdict::Busy));
+                    }
+                }
+            }
+        }
+        self.wires.transmit(&mut machine.envelope.links, now, &mut machine.faulty)?;
+        machine.faulty.dedup_by_key(|(id, _)| *id);
+        for (id, reason) in machine.faulty.drain(..) {
+            self.wires.detach(Source::Listener(id));
+            self.control.send(&Answer::Faulty(id, reason), &[])?;
+        }
+        Ok(())
+    }
+
+    fn obey(&mut self) -> Result<Option<Exit>, Error> {
+        let answer = match self.control.receive()? {
+            Received::Closed => return Ok(Some(Exit::Orphaned)),
+            Received::Unknown => Answer::Refused("this ircd does not know the command".into()),
+            Received::Message(Command::Replace, mut fds) => {
+                let binary = fds.pop().ok_or(Error::OutOfTurn)?;
+                self.commit()?;
+                self.state.checkpoint()?;
+                return Ok(Some(Exit::Replace(binary)));
+            }
+            Received::Message(command, mut fds) => self.carry_out(command, fds.pop())?,
+        };
+        self.commit()?;
+        self.control.send(&answer, &[])?;
+        Ok(None)
+    }
+
+    fn carry_out(&mut self, command: Command, fd: Option<OwnedFd>) -> Result<Answer, Error> {
+        let machine = &mut self.state.machine;
+        match (command, fd) {
+            (Command::Listeners(alive), _) => {
+                self.wires.keep_listeners(&alive);
+                for id in machine.envelope.links.keys().filter(|id| !alive.contains(id)) {
+                    self.draft.push(&Entry::ListenerGone(*id));
+                }
+            }
+            (Command::Link(id), Some(socket)) => {
+                self.wires.attach(Source::Listener(id), socket)?;
+                if let Some(link) = machine.envelope.links.get_mut(&id) {
+                    link.rewind();
+                }
+            }
+            (Command::Worker, Some(socket)) => {
+                self.wires.attach(Source::Worker, socket)?;
+                machine.requests.retain(|request| !matches!(request, Request::Lookup(_)));
+                let pending = machine.core.pending_requests().into_iter();
+                machine
+                    .requests
+                    .extend(pending.filter(|request| matches!(request, Request::Lookup(_))));
+            }
+            (Command::Configure(json), _) if json == machine.envelope.settings => {}
+            (Command::Configure(json), _) => match parse_settings(&json) {
+                Ok(_) => self.draft.push(&Entry::Configure(&json)),
+                Err(error) => return Ok(Answer::Refused(error.to_string())),
+            },
+            (Command::Shutdown(reason), _) => self.draft.push(&Entry::Shutdown(&reason)),
+            (Command::Status, _) => {
+                let status = machine.core.status();
+                return Ok(Answer::Status(Status {
+                    connections: status.connections as u64,
+                    users: status.users as u64,
+                    channels: status.channels as u64,
+                    state_digest: status.state_digest,
+                }));
+            }
+            (Command::Sample, Some(file)) => {
+                if let Err(error) = File::from(file).write_all_at(&self.state.snapshot(), 0) {
+                    return Ok(Answer::Refused(error.to_string()));
+                }
+            }
+            _ => return Ok(Answer::Refused(Error::OutOfTurn.to_string())),
+        }
+        Ok(Answer::Done)
+    }
+}

@@ -1,0 +1,44 @@
+//! What the shell needs of a core.
+
+use ermine_core::{Core, Input, Now, Outputs, Request, RestoreError, Start, Status};
+
+/// A deterministic state machine. Each method is as on [`Core`].
+pub trait Logic: Sized {
+    fn new(start: Start) -> Self;
+    fn step(&mut self, now: Now, input: Input<'_>, out: &mut dyn Outputs);
+    fn next_deadline(&self) -> Option<u64>;
+    fn pending_requests(&self) -> Vec<Request>;
+    fn checkpoint(&self, out: &mut Vec<u8>);
+    fn restore(checkpoint: &[u8]) -> Result<Self, RestoreError>;
+    fn status(&self) -> Status;
+}
+
+impl Logic for Core {
+    fn new(start: Start) -> Self {
+        Core::new(start)
+    }
+
+    fn step(&mut self, now: Now, input: Input<'_>, out: &mut dyn Outputs) {
+        Core::step(self, now, input, out);
+    }
+
+    fn next_deadline(&self) -> Option<u64> {
+        Core::next_deadline(self)
+    }
+
+    fn pending_requests(&self) -> Vec<Request> {
+        Core::pending_requests(self)
+    }
+
+    fn checkpoint(&self, out: &mut Vec<u8>) {
+        Core::checkpoint(self, out);
+    }
+
+    fn restore(checkpoint: &[u8]) -> Result<Self, RestoreError> {
+        Core::restore(checkpoint)
+    }
+
+    fn status(&self) -> Status {
+        Core::status(self)
+    }
+}

@@ -1,0 +1,163 @@
+//! The core and its links: all that a journal drives. Nothing here does I/O but logging.
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use ermine_core::{Input, Now, Outputs, Request};
+use ermine_ipc::clients::{ListenerId, Order, Report, Token};
+use ermine_ipc::frame;
+use ermine_ipc::link::Link;
+use ermine_settings::Settings;
+
+use crate::batch::{Batch, Entry};
+use crate::checkpoint::Envelope;
+use crate::{Error, Logic};
+
+pub fn parse_settings(json: &str) -> Result<Settings, Error> {
+    let settings =
+        serde_json::from_str(json).map_err(|error| Error::Settings(error.to_string()))?;
+    ermine_core::check_settings(&settings).map_err(Error::Settings)?;
+    Ok(settings)
+}
+
+pub struct Machine<L> {
+    pub core: L,
+    pub envelope: Envelope,
+    /// For the shell to take after each batch.
+    pub requests: Vec<Request>,
+    /// Listeners that sent what cannot be read, for the shell to take after each batch.
+    pub faulty: Vec<(ListenerId, String)>,
+    /// The number of the input being stepped, counted from the checkpoint.
+    pub position: u64,
+    /// During a replay: how often each input has caused a panic.
+    pub replay: Option<BTreeMap<u64, u32>>,
+}
+
+impl<L: Logic> Machine<L> {
+    pub fn new(envelope: Envelope, core: L) -> Self {
+        Self { core, envelope, requests: Vec::new(), faulty: Vec::new(), position: 0, replay: None }
+    }
+
+    /// After [`Error::Panicked`], only `position` can be trusted.
+    pub fn apply(&mut self, batch: Batch<'_>) -> Result<(), Error> {
+        catch_unwind(AssertUnwindSafe(|| {
+            batch.entries().try_for_each(|entry| self.apply_entry(batch.now, entry?))
+        }))
+        .unwrap_or(Err(Error::Panicked))
+    }
+
+    fn apply_entry(&mut self, now: Now, entry: Entry<'_>) -> Result<(), Error> {
+        let input = match entry {
+            Entry::Frame(id, body) => return self.receive(now, id, body),
+            Entry::Panicked(_) => return Ok(()),
+            Entry::ListenerGone(id) => {
+                self.envelope.links.remove(&id);
+                Input::ListenerGone(id)
+            }
+            Entry::Found(found) => Input::Found(found),
+            Entry::PasswordChecked(id, verdict) => Input::PasswordChecked(id, verdict),
+            Entry::Configure(json) => {
+                json.clone_into(&mut self.envelope.settings);
+                Input::Configure(Box::new(parse_settings(json)?))
+            }
+            Entry::Upgraded(version) => {
+                version.clone_into(&mut self.envelope.version);
+                Input::Upgraded(version.into())
+            }
+            Entry::Shutdown(reason) => Input::Shutdown(reason.into()),
+            Entry::Tick => Input::Tick,
+        };
+        self.step(now, input)
+    }
+
+    fn receive(&mut self, now: Now, id: ListenerId, body: &[u8]) -> Result<(), Error> {
+        let mut fault = None;
+        match self.envelope.links.entry(id).or_default().receive(body) {
+            Err(error) => fault = Some(error),
+            Ok(records) => {
+                for record in records {
+                    match frame::decode(record) {
+                        Ok(Some(report)) => self.step(now, Input::Listener(id, report))?,
+                        Ok(None) => {}
+                        Err(error) => fault = Some(error),
+                    }
+                }
+            }
+        }
+        self.faulty.extend(fault.map(|error| (id, error.to_string())));
+        Ok(())
+    }
+
+    fn step(&mut self, now: Now, mut input: Input<'_>) -> Result<(), Error> {
+        if let Some(&panics) = self.replay.as_ref().and_then(|marks| marks.get(&self.position)) {
+            input = after_panics(input, panics)?;
+        }
+        let mut sink = Sink {
+            links: &mut self.envelope.links,
+            requests: &mut self.requests,
+            live: self.replay.is_none(),
+        };
+        self.core.step(now, input, &mut sink);
+        self.position += 1;
+        Ok(())
+    }
+}
+
+/// What to step in place of an input that has caused this many panics.
+fn after_panics(input: Input<'_>, panics: u32) -> Result<Input<'_>, Error> {
+    match input {
+        // The first panic was the report's own, and its stand-in gets two tries like any other input.
+        Input::Listener(id, report) if panics < 3 => {
+            let (token, name) = describe(&report);
+            tracing::error!("skipping a client's {name}, which caused a panic, and closing it");
+            Ok(Input::Poisoned(id, token))
+        }
+        _ if panics < 2 => Ok(input),
+        Input::Listener(..) | Input::Poisoned(..) => Err(Error::Unrecoverable("closing a client")),
+        Input::Tick => Err(Error::Unrecoverable("a timer")),
+        Input::ListenerGone(_) => Err(Error::Unrecoverable("the loss of a listener")),
+        Input::Found(_) => Err(Error::Unrecoverable("the result of a look-up")),
+        Input::PasswordChecked(..) => Err(Error::Unrecoverable("the result of a password check")),
+        _ => Err(Error::Unrecoverable("a command from the supervisor")),
+    }
+}
+
+/// A report's connection, and a name for the report that holds nothing a client wrote.
+fn describe(report: &Report<'_>) -> (Token, &'static str) {
+    match *report {
+        Report::Opened(token, _) => (token, "arrival"),
+        Report::Line(token, line) => {
+            (token, ermine_core::command_name(line).unwrap_or("unknown command"))
+        }
+        Report::Overlong(token) => (token, "overlong line"),
+        Report::Drained(token) => (token, "empty send queue"),
+        Report::Closed(token, _) => (token, "departure"),
+    }
+}
+
+struct Sink<'a> {
+    links: &'a mut BTreeMap<ListenerId, Link>,
+    requests: &'a mut Vec<Request>,
+    /// A replay neither logs nor asks again: what is still pending is reissued afterwards.
+    live: bool,
+}
+
+impl Outputs for Sink<'_> {
+    fn order(&mut self, listener: ListenerId, order: Order<'_>) {
+        if let Some(link) = self.links.get_mut(&listener) {
+            link.push(&order);
+        }
+    }
+
+    fn request(&mut self, request: Request) {
+        if self.live {
+            self.requests.push(request);
+        }
+    }
+
+    fn log(&mut self, text: &str) {
+        if self.live {
+            tracing::info!("{text}");
+        }
+    }
+}

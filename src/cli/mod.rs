@@ -1,0 +1,88 @@
+//! The `ermine` command.
+
+mod check;
+mod hash_password;
+mod init;
+mod remote;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::management::Request;
+use crate::program::Program;
+use crate::supervisor;
+
+#[derive(Parser)]
+#[command(version, about)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// The configuration file [default: ./ermine.toml, if there is one]
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server in the foreground
+    Run {
+        /// Found a network rather than wait to join one; a server with no peers always does
+        #[arg(long)]
+        bootstrap_network: bool,
+        /// Take over from the supervisor that ran in this process
+        #[arg(long, hide = true)]
+        resume: bool,
+        /// Show that this binary could take over, and exit
+        #[arg(long, hide = true)]
+        prove: bool,
+    },
+    /// Write a commented configuration file
+    Init,
+    /// Validate the configuration
+    Check,
+    /// Read a password from the terminal or standard input, and print its Argon2 hash
+    HashPassword,
+    /// Show the running server's processes and counts
+    Status {
+        /// Print JSON, for scripts
+        #[arg(long)]
+        json: bool,
+    },
+    /// Apply the configuration to the running server
+    Reload,
+    /// Switch to the binaries now installed, keeping every client connected
+    Upgrade,
+    /// Close every client and start afresh from the binaries now installed
+    Restart,
+    /// Close every client and stop the server
+    Stop,
+}
+
+pub fn main() -> ExitCode {
+    let Arguments { command, config } = Arguments::parse();
+    let config = config.as_deref();
+    let outcome = match command {
+        Command::Run { prove: true, .. } => supervisor::prove(config),
+        Command::Run { resume: true, .. } => supervisor::resume(config),
+        Command::Run { .. } => supervisor::run(config),
+        Command::Init => init::run(config),
+        Command::Check => check::run(config),
+        Command::HashPassword => hash_password::run(config),
+        Command::Status { json } => remote::status(config, json),
+        Command::Reload => remote::command(config, Request::Reload),
+        Command::Upgrade => remote::command(config, Request::Upgrade),
+        Command::Restart => remote::command(config, Request::Restart),
+        Command::Stop => remote::command(config, Request::Stop),
+    };
+    finish(Program::Supervisor, outcome)
+}
+
+pub(crate) fn finish(program: Program, outcome: anyhow::Result<()>) -> ExitCode {
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    // If standard error is closed, the exit code must do.
+    let _ = writeln!(io::stderr(), "{program}: {error:#}");
+    ExitCode::FAILURE
+}

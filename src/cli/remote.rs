@@ -1,0 +1,73 @@
+//! The subcommands that ask the running server to do something.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+
+use anyhow::{Context, anyhow, bail};
+
+use crate::config;
+use crate::management::{self, Request, Response, Status};
+
+pub fn command(config: Option<&Path>, request: Request) -> anyhow::Result<()> {
+    let response = ask(config, request)?;
+    Ok(writeln!(io::stdout(), "{}", response.message)?)
+}
+
+pub fn status(config: Option<&Path>, json: bool) -> anyhow::Result<()> {
+    let status = ask(config, Request::Status)?.status;
+    let out = &mut io::stdout().lock();
+    if json {
+        return Ok(writeln!(out, "{status:#}")?);
+    }
+    let status: Status = serde_json::from_value(status)?;
+    writeln!(out, "{}, supervised by process {}", status.version, status.pid)?;
+    match (status.connections, status.users, status.channels, status.state_digest) {
+        (Some(connections), Some(users), Some(channels), Some(digest)) => {
+            writeln!(out, "connections {connections}, users {users}, channels {channels}")?;
+            writeln!(out, "state digest {digest}")?;
+        }
+        _ => writeln!(out, "the ircd is down and will be started again; see the server's log")?,
+    }
+    for port in status.listen {
+        writeln!(out, "listening on {}{}", port.address, if port.tls { " with TLS" } else { "" })?;
+    }
+    writeln!(out, "\n{:<9} {:>7}  GENERATION  CONNECTIONS", "ROLE", "PID")?;
+    for process in status.processes {
+        write!(out, "{:<9} {:>7}", process.role, process.pid)?;
+        if let Some(listener) = process.listener {
+            let note = if listener.accepting { "" } else { "  (retiring)" };
+            write!(out, "  {:>10}  {:>11}{note}", listener.generation, listener.connections)?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+fn ask(config: Option<&Path>, request: Request) -> anyhow::Result<Response> {
+    let data_dir = config::data_dir(config)?;
+    let place = data_dir.display();
+    let stream = File::open(&data_dir)
+        .and_then(|folder| UnixStream::connect(management::socket_path(&folder)))
+        .map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::ConnectionRefused => anyhow!(
+                "no server is running in {place}; \
+                 start one with `ermine run`, or name its configuration with --config"
+            ),
+            ErrorKind::PermissionDenied => {
+                anyhow!("cannot reach the server in {place}: {error}; run this as its user")
+            }
+            _ => anyhow!("cannot reach the server in {place}: {error}"),
+        })?;
+    let response: Response = management::send(&stream, &request)
+        .and_then(|()| management::receive(&stream))
+        .context("the server did not answer; see its log")?;
+    for warning in &response.warnings {
+        writeln!(io::stderr(), "warning: {warning}")?;
+    }
+    if let Some(error) = response.error {
+        bail!(error);
+    }
+    Ok(response)
+}

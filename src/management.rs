@@ -1,0 +1,96 @@
+//! How commands reach the running server: a line of JSON each way, on a socket in the data folder.
+//!
+//! The two ends may be of different releases, so fields are only ever added, with a default.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::net::SocketAddr;
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+const MAX_LINE_LEN: u64 = 1 << 20;
+
+/// A socket's address holds about 100 bytes, so this one goes by way of the open folder.
+pub fn socket_path(data_dir: &File) -> PathBuf {
+    crate::program::path_of(data_dir).join("control.sock")
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "command", rename_all = "snake_case")]
+pub enum Request {
+    Status,
+    Reload,
+    Upgrade,
+    Restart,
+    Stop,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Response {
+    /// Present if the command failed.
+    pub error: Option<String>,
+    pub message: String,
+    pub warnings: Vec<String>,
+    /// A [`Status`], left untyped so that `--json` passes on fields that a later release adds.
+    pub status: serde_json::Value,
+}
+
+impl Response {
+    pub fn new(message: impl Into<String>, warnings: Vec<String>) -> Self {
+        Self { message: message.into(), warnings, ..Self::default() }
+    }
+}
+
+/// The counts and the digest are absent while the ircd is down.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Status {
+    pub version: String,
+    /// The supervisor's.
+    pub pid: i32,
+    pub processes: Vec<Process>,
+    pub listen: Vec<Listening>,
+    pub connections: Option<u64>,
+    pub users: Option<u64>,
+    pub channels: Option<u64>,
+    pub state_digest: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Process {
+    pub role: String,
+    pub pid: i32,
+    #[serde(flatten)]
+    pub listener: Option<ListenerStatus>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ListenerStatus {
+    pub generation: u32,
+    pub connections: u64,
+    pub accepting: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Listening {
+    pub address: SocketAddr,
+    pub tls: bool,
+}
+
+pub fn send(mut stream: &UnixStream, message: &impl Serialize) -> io::Result<()> {
+    let mut line = serde_json::to_vec(message)?;
+    line.push(b'\n');
+    stream.write_all(&line)
+}
+
+pub fn receive<T: DeserializeOwned>(stream: &UnixStream) -> io::Result<T> {
+    let mut line = Vec::new();
+    match BufReader::new(stream.take(MAX_LINE_LEN)).read_until(b'\n', &mut line)? {
+        0 => Err(io::ErrorKind::UnexpectedEof.into()),
+        _ => Ok(serde_json::from_slice(&line)?),
+    }
+}

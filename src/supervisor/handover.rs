@@ -1,0 +1,247 @@
+//! What a supervisor leaves for the binary that takes over its process.
+//!
+//! It travels on a socket that becomes the new binary's standard input: a memory file of JSON, and
+//! then the descriptors, which the JSON names by position. Every later release must read it, so
+//! fields are only ever added, with a default.
+
+use std::fs::File;
+use std::io::{Read, Seek};
+use std::net::SocketAddr;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+
+use anyhow::{Context, bail, ensure};
+use ermine_ipc::clients::ListenerId;
+use ermine_ipc::control::{Channel, MAX_DESCRIPTORS, Received};
+use rustix::process::Pid;
+use serde::{Deserialize, Serialize};
+
+use super::binary::{Binary, Installation};
+use super::child::Child;
+use super::data_dir::DataDir;
+use super::ircd::Ircd;
+use super::listeners::{Listener, Listeners};
+use super::plan::{Plan, Port};
+use super::worker::Worker;
+use super::{Supervisor, memory_file};
+use crate::program::Program;
+
+/// Raised only when older readers could not cope; added fields do not need it.
+const FORMAT: u32 = 1;
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Occasion {
+    Upgrade { from: String, pause_ms: u64 },
+    Restart,
+}
+
+/// A position among the descriptors.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Slot(usize);
+
+#[derive(Serialize, Deserialize)]
+pub struct Handover {
+    format: u32,
+    pub occasion: Occasion,
+    pub plan: Plan,
+    /// The command that waits for the outcome.
+    pub caller: Option<Slot>,
+    pub folder: Slot,
+    lock: Slot,
+    socket: Slot,
+    pub ports: Vec<PortRecord>,
+    ircd_binary: Slot,
+    ircd_version: String,
+    ircd: Option<ChildRecord>,
+    memory: Option<[Slot; 2]>,
+    worker_binary: Slot,
+    worker: Option<ChildRecord>,
+    listener_binary: Slot,
+    generation: u32,
+    next_listener: u32,
+    listeners: Vec<ListenerRecord>,
+    /// Whether every child is linked to the ircd.
+    linked: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PortRecord {
+    pub wanted: SocketAddr,
+    tls: bool,
+    socket: Slot,
+}
+
+#[derive(Serialize, Deserialize)]
+struct ChildRecord {
+    pid: i32,
+    channel: Slot,
+}
+
+#[derive(Serialize, Deserialize)]
+struct ListenerRecord {
+    id: u32,
+    generation: u32,
+    accepting: bool,
+    child: ChildRecord,
+}
+
+#[derive(Default)]
+struct Outgoing<'a>(Vec<BorrowedFd<'a>>);
+
+impl<'a> Outgoing<'a> {
+    fn add(&mut self, fd: &'a impl AsFd) -> Slot {
+        self.0.push(fd.as_fd());
+        Slot(self.0.len() - 1)
+    }
+
+    fn child(&mut self, child: &'a Child) -> ChildRecord {
+        ChildRecord { pid: child.id(), channel: self.add(&child.channel) }
+    }
+}
+
+pub struct Incoming(Vec<Option<OwnedFd>>);
+
+impl Incoming {
+    pub fn take<T: From<OwnedFd>>(&mut self, slot: Slot) -> anyhow::Result<T> {
+        let fd = self.0.get_mut(slot.0).and_then(Option::take);
+        Ok(fd.context("the hand-over lacks a descriptor")?.into())
+    }
+
+    fn child(&mut self, record: ChildRecord) -> anyhow::Result<Child> {
+        let pid = Pid::from_raw(record.pid.max(0)).context("the hand-over lacks a process id")?;
+        Ok(Child::adopt(pid, self.take(record.channel)?))
+    }
+
+    fn binary(&mut self, program: Program, slot: Slot) -> anyhow::Result<Binary> {
+        Ok(Binary { program, file: self.take(slot)? })
+    }
+}
+
+impl Supervisor {
+    /// Returns the standard input for the new binary, with the whole hand-over waiting in it.
+    pub fn hand_over(
+        &self,
+        occasion: Occasion,
+        caller: Option<&UnixStream>,
+    ) -> anyhow::Result<OwnedFd> {
+        let Self { ircd, worker, listeners, data_dir, .. } = self;
+        let mut document = memory_file("ermine-handover")?;
+        let mut fds = Outgoing::default();
+        let handover = Handover {
+            format: FORMAT,
+            occasion,
+            plan: self.plan.clone(),
+            caller: caller.map(|caller| fds.add(caller)),
+            folder: fds.add(&data_dir.folder),
+            lock: fds.add(&data_dir.lock),
+            socket: fds.add(&data_dir.socket),
+            ports: (self.ports.iter())
+                .map(|port| PortRecord {
+                    wanted: port.wanted,
+                    tls: port.tls,
+                    socket: fds.add(&port.socket),
+                })
+                .collect(),
+            ircd_binary: fds.add(&ircd.binary.file),
+            ircd_version: ircd.version.clone(),
+            ircd: ircd.child.as_ref().map(|child| fds.child(child)),
+            memory: ircd.memory.as_ref().map(|files| files.each_ref().map(|file| fds.add(file))),
+            worker_binary: fds.add(&worker.binary.file),
+            worker: worker.child.as_ref().map(|child| fds.child(child)),
+            listener_binary: fds.add(&listeners.binary.file),
+            generation: listeners.generation,
+            next_listener: listeners.next_id,
+            listeners: (listeners.all.iter())
+                .map(|listener| ListenerRecord {
+                    id: listener.id.0,
+                    generation: listener.generation,
+                    accepting: listener.accepting,
+                    child: fds.child(&listener.child),
+                })
+                .collect(),
+            linked: listeners.all.iter().all(|listener| listener.linked),
+        };
+        std::io::Write::write_all(&mut document, &serde_json::to_vec(&handover)?)?;
+
+        let (ours, theirs) = UnixStream::pair()?;
+        // Nobody reads yet, so a full socket must fail and not wait.
+        ours.set_nonblocking(true)?;
+        let channel = Channel(ours);
+        for chunk in [&[document.as_fd()][..]].into_iter().chain(fds.0.chunks(MAX_DESCRIPTORS)) {
+            channel.send(&(), chunk)?;
+        }
+        Ok(theirs.into())
+    }
+}
+
+impl Handover {
+    pub fn receive() -> anyhow::Result<(Self, Incoming)> {
+        let channel = Channel::from_stdin()?;
+        let mut fds = Vec::new();
+        while let Received::Message((), chunk) =
+            channel.receive().context("there is no hand-over")?
+        {
+            fds.extend(chunk);
+        }
+        let mut fds = fds.into_iter();
+        let Some(mut document) = fds.next().map(File::from) else { bail!("there is no hand-over") };
+        let mut json = Vec::new();
+        document.rewind()?;
+        document.read_to_end(&mut json)?;
+        Ok((Self::parse(&json)?, Incoming(fds.map(Some).collect())))
+    }
+
+    fn parse(json: &[u8]) -> anyhow::Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u32,
+        }
+        let Versioned { format } = serde_json::from_slice(json)?;
+        ensure!(
+            format <= FORMAT,
+            "the hand-over has format {format}, and this release reads up to {FORMAT}"
+        );
+        serde_json::from_slice(json).context("the hand-over cannot be read")
+    }
+
+    pub fn adopt(
+        self,
+        fds: &mut Incoming,
+        config_file: Option<&Path>,
+    ) -> anyhow::Result<Supervisor> {
+        let mut ircd = Ircd::new(fds.binary(Program::Ircd, self.ircd_binary)?);
+        ircd.version = self.ircd_version;
+        ircd.child = self.ircd.map(|record| fds.child(record)).transpose()?;
+        if let Some([first, second]) = self.memory {
+            ircd.memory = Some([fds.take(first)?, fds.take(second)?]);
+        }
+        let mut worker = Worker::new(fds.binary(Program::Auth, self.worker_binary)?);
+        worker.child = self.worker.map(|record| fds.child(record)).transpose()?;
+        let mut listeners = Listeners::new(fds.binary(Program::Listener, self.listener_binary)?);
+        (listeners.generation, listeners.next_id) = (self.generation, self.next_listener);
+        for ListenerRecord { id, generation, accepting, child } in self.listeners {
+            let (id, child, linked) = (ListenerId(id), fds.child(child)?, self.linked);
+            listeners.all.push(Listener { id, generation, accepting, child, linked });
+        }
+        let mut ports = Vec::new();
+        for PortRecord { wanted, tls, socket } in self.ports {
+            ports.push(Port { wanted, tls, socket: fds.take(socket)? });
+        }
+        Ok(Supervisor {
+            config_file: config_file.map(Path::to_owned),
+            installation: Installation(std::env::args_os().next().unwrap_or_default().into()),
+            plan: self.plan,
+            ports,
+            listeners,
+            worker,
+            ircd,
+            data_dir: DataDir {
+                folder: fds.take(self.folder)?,
+                socket: fds.take(self.socket)?,
+                lock: fds.take(self.lock)?,
+            },
+        })
+    }
+}

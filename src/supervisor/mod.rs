@@ -1,0 +1,105 @@
+//! `ermine run`: starts the other processes, joins them by sockets, and keeps them running.
+//!
+//! It has one thread and does one thing at a time. Whatever happens only changes the record of
+//! what is there, and [`Supervisor::tend`] then supplies what is missing, so that a death in the
+//! middle of any step is mended like any other. No client's traffic passes through here.
+
+mod backoff;
+mod binary;
+mod child;
+mod commands;
+mod data_dir;
+mod events;
+mod handover;
+mod ircd;
+mod listeners;
+mod plan;
+mod upgrade;
+mod worker;
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{MemfdFlags, memfd_create};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use crate::config;
+use crate::program::{self, Program};
+use binary::Installation;
+use data_dir::DataDir;
+use events::Signals;
+use ircd::Ircd;
+use listeners::Listeners;
+use plan::{Plan, Port};
+pub use upgrade::{prove, resume};
+use worker::Worker;
+
+struct Supervisor {
+    /// As given on the command line.
+    config_file: Option<PathBuf>,
+    installation: Installation,
+    plan: Plan,
+    ports: Vec<Port>,
+    listeners: Listeners,
+    worker: Worker,
+    ircd: Ircd,
+    /// Dropped last, so that the folder stays locked until the children are gone.
+    data_dir: DataDir,
+}
+
+pub fn run(config_file: Option<&Path>) -> anyhow::Result<()> {
+    let signals = Signals::take_over()?;
+    let config = config::load(config_file)?;
+    Program::Supervisor.begin(config.log_level);
+    config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    allow_all_descriptors();
+
+    let data_dir = DataDir::claim(&config.data_dir)?;
+    let installation = Installation::of_this_process()?;
+    let mut supervisor = Supervisor {
+        config_file: config_file.map(Path::to_owned),
+        plan: Plan::new(&config)?,
+        ports: Vec::new(),
+        listeners: Listeners::new(installation.open(Program::Listener)?),
+        worker: Worker::new(installation.open(Program::Auth)?),
+        ircd: Ircd::new(installation.open(Program::Ircd)?),
+        installation,
+        data_dir,
+    };
+    supervisor.tend_ircd()?;
+    supervisor.tend_worker()?;
+    supervisor.ports = plan::open_ports(&config, &[])?;
+    supervisor.tend()?;
+
+    tracing::info!("{} is serving {}", program::version(), config.settings.name);
+    for port in &supervisor.ports {
+        let (address, kind) = (port.address(), if port.tls { "with TLS" } else { "in plain text" });
+        match config.file {
+            Some(_) => tracing::info!("listening on {address} {kind}"),
+            // The server is of use even if nobody reads its output.
+            None => drop(writeln!(io::stdout(), "Connect an IRC client to {address} {kind}")),
+        }
+    }
+    supervisor.serve(&signals)
+}
+
+impl Supervisor {
+    /// Starts and links whatever is missing and not backing off. Returns the first failure.
+    fn tend(&mut self) -> anyhow::Result<()> {
+        [self.tend_ircd(), self.tend_listeners(), self.tend_worker()].into_iter().collect()
+    }
+}
+
+/// A file that lives in memory alone, and only while some process holds it.
+fn memory_file(name: &str) -> io::Result<File> {
+    Ok(memfd_create(name, MemfdFlags::CLOEXEC)?.into())
+}
+
+/// The usual soft limit of 1,024 would cap a listener's clients. Children inherit the new one.
+fn allow_all_descriptors() {
+    let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
+    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }) {
+        tracing::warn!("cannot raise the limit on open files: {error}");
+    }
+}

@@ -1,0 +1,183 @@
+//! `ermine upgrade` and `ermine restart`, on both sides of the supervisor's re-execution.
+//!
+//! The old supervisor has each new binary prove itself, and moves the ircd over while it can still
+//! move it back. The new one applies the configuration, starts the new listeners and reports.
+
+use std::convert::Infallible;
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, anyhow, bail};
+use ermine_ipc::ircd_control::{self, Answer};
+
+use super::binary::Binary;
+use super::commands::{ensure_same_folder, respond};
+use super::events::Signals;
+use super::handover::{Handover, Occasion};
+use super::ircd::Ircd;
+use super::plan::{self, Plan};
+use super::{Supervisor, memory_file};
+use crate::config;
+use crate::management::Response;
+use crate::program::Program;
+
+struct Release {
+    supervisor: Binary,
+    listener: Binary,
+    auth: Binary,
+    ircd: Binary,
+}
+
+impl Supervisor {
+    /// Returns only if it fails.
+    pub fn upgrade(&mut self, caller: Option<&UnixStream>) -> anyhow::Error {
+        let from = self.ircd.version.clone();
+        let refused = format!("the upgrade is refused, and {from} runs on");
+        let release =
+            match self.prove_release(Occasion::Upgrade { from: from.clone(), pause_ms: 0 }) {
+                Ok(release) => release,
+                Err(error) => return error.context(refused),
+            };
+        let paused = Instant::now();
+        if let Err(error) = self.replace_ircd(release.ircd) {
+            let _ = self.tend();
+            return error.context(refused);
+        }
+        // Whatever fails here is tried again, and reported, by the new supervisor.
+        let _ = self.tend_listeners();
+        let pause_ms = paused.elapsed().as_millis() as u64;
+        self.worker.replace(release.auth);
+        self.listeners.binary = release.listener;
+        self.listeners.generation += 1;
+        let Err(error) =
+            self.execute(&release.supervisor, Occasion::Upgrade { from, pause_ms }, caller);
+        error
+    }
+
+    /// Returns only if it fails.
+    pub fn restart(&mut self, caller: Option<&UnixStream>) -> anyhow::Error {
+        let release = match self.prove_release(Occasion::Restart) {
+            Ok(release) => release,
+            Err(error) => return error.context("the restart is refused, and the server runs on"),
+        };
+        self.close_clients("Server restarting");
+        self.ircd = Ircd::new(release.ircd);
+        self.worker.binary = release.auth;
+        self.listeners.binary = release.listener;
+        self.listeners.generation += 1;
+        let Err(error) = self.execute(&release.supervisor, Occasion::Restart, caller);
+        error
+    }
+
+    fn prove_release(&mut self, occasion: Occasion) -> anyhow::Result<Release> {
+        let release = Release {
+            supervisor: self.installation.open(Program::Supervisor)?,
+            listener: self.installation.open(Program::Listener)?,
+            auth: self.installation.open(Program::Auth)?,
+            ircd: self.installation.open(Program::Ircd)?,
+        };
+        let Release { supervisor, listener, auth, ircd } = &release;
+        supervisor.prove(self.run_command(supervisor), self.hand_over(occasion.clone(), None)?)?;
+        listener.prove(listener.command(), Stdio::null())?;
+        auth.prove(auth.command(), Stdio::null())?;
+        if let Occasion::Restart = occasion {
+            ircd.prove(ircd.command(), Stdio::null())?;
+            return Ok(release);
+        }
+        let sample = memory_file("ermine-sample")?;
+        match self.insist(&ircd_control::Command::Sample, &[sample.as_fd()]) {
+            Ok(Answer::Done) => {}
+            Ok(answer) => bail!("ermine-ircd wrote no checkpoint: {answer:?}"),
+            Err(error) => bail!("{error:#}; `ermine restart` starts the new binaries cold"),
+        }
+        let mut command = ircd.command();
+        command.arg("--checkpoint");
+        ircd.prove(command, sample)?;
+        Ok(release)
+    }
+
+    fn run_command(&self, binary: &Binary) -> Command {
+        let mut command = binary.command();
+        command.arg0(&self.installation.0).arg("run");
+        if let Some(file) = &self.config_file {
+            command.arg("--config").arg(file);
+        }
+        command
+    }
+
+    fn execute(
+        &self,
+        binary: &Binary,
+        occasion: Occasion,
+        caller: Option<&UnixStream>,
+    ) -> anyhow::Result<Infallible> {
+        self.hand_over(occasion, caller)
+            .and_then(|handover| {
+                Err(self.run_command(binary).arg("--resume").stdin(handover).exec().into())
+            })
+            .context("the other processes run the new binaries, but the supervisor could not")
+    }
+}
+
+/// Shows that this binary can read the hand-over on its standard input and use the configuration.
+pub fn prove(config_file: Option<&Path>) -> anyhow::Result<()> {
+    let (handover, mut fds) = Handover::receive()?;
+    let config = config::load(config_file)?;
+    ensure_same_folder(&config, &fds.take(handover.folder)?)?;
+    Plan::new(&config)?;
+    for listen in &config.listen {
+        let address = listen.address;
+        // A restart closes ports before it opens any, so it can move one to another address.
+        let held = handover.ports.iter().any(|port| match handover.occasion {
+            Occasion::Upgrade { .. } => port.wanted == address,
+            Occasion::Restart => port.wanted.port() == address.port(),
+        });
+        if !held {
+            plan::bind(address).map_err(|error| config.bind_error(address, error))?;
+        }
+    }
+    Program::Supervisor.proven();
+    Ok(())
+}
+
+/// Takes over from the supervisor that ran in this process.
+pub fn resume(config_file: Option<&Path>) -> anyhow::Result<()> {
+    let signals = Signals::take_over()?;
+    let (handover, mut fds) = Handover::receive()?;
+    let config = config::load(config_file);
+    let old_level = handover.plan.log_level.parse().unwrap_or(tracing::Level::INFO);
+    Program::Supervisor.begin(config.as_ref().map_or(old_level, |config| config.log_level));
+    let caller: Option<UnixStream> = handover.caller.map(|slot| fds.take(slot)).transpose()?;
+    let occasion = handover.occasion.clone();
+    let mut supervisor = handover.adopt(&mut fds, config_file)?;
+
+    // The proof passed, so this fails only if the file or the machine has changed since.
+    let applied = config.map_err(anyhow::Error::from).and_then(|config| {
+        if let Occasion::Restart = occasion {
+            supervisor
+                .ports
+                .retain(|port| config.listen.iter().any(|to| to.address == port.wanted));
+        }
+        supervisor.apply(config)
+    });
+    let tended = supervisor.tend();
+    let version = &supervisor.ircd.version;
+    let done = match occasion {
+        Occasion::Upgrade { from, pause_ms } => {
+            format!("upgraded from {from} to {version} with a pause of {pause_ms} ms")
+        }
+        Occasion::Restart => format!("restarted as {version}"),
+    };
+    let outcome = match (applied, tended) {
+        (Ok(warnings), Ok(())) => Ok(Response::new(done, warnings)),
+        (Err(error), _) => Err(anyhow!("{done}, but the old settings stay: {error:#}")),
+        (_, Err(error)) => Err(anyhow!("{done}, but {error:#}")),
+    };
+    respond(caller.as_ref(), outcome);
+    drop((caller, fds));
+    supervisor.serve(&signals)
+}
