@@ -32,7 +32,8 @@ impl Config {
         let Some(certificate) = &self.tls.certificate else { return Ok(None) };
         let key = self.tls.key.as_ref().unwrap_or(certificate);
         let read = |name, path| {
-            text::read(path).map(|read| read.text).map_err(|cause| self.origins.error(name, cause))
+            let read = text::read_expecting(path, "convert it to PEM");
+            read.map(|read| read.text).map_err(|cause| self.origins.error(name, cause))
         };
         let identity =
             Identity { chain: read("tls.certificate", certificate)?, key: read("tls.key", key)? };
@@ -40,10 +41,7 @@ impl Config {
             let (certificate, key) = (certificate.display(), key.display());
             self.origins.error(
                 "tls.certificate and tls.key",
-                format!(
-                    "cannot use {certificate} with the key in {key}: {cause}; \
-                     name a PEM certificate and its own unencrypted PEM key"
-                ),
+                format!("cannot use {certificate} with the key in {key}: {cause}"),
             )
         })?;
         Ok(Some(identity))
@@ -62,7 +60,7 @@ impl Config {
         let pem = text::read(&path).map_err(fail)?.text;
         let identity = Identity { chain: pem.clone(), key: pem };
         ermine_listener::check_identity(&identity).map_err(|cause| {
-            fail(format!("cannot use {}: {cause}; delete it to have another made", path.display()))
+            fail(format!("{}: {cause}, or delete it to have another made", path.display()))
         })?;
         Ok(identity)
     }

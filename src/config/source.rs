@@ -119,9 +119,16 @@ impl Source {
             let key = line.split_once('=').map(|(key, _)| key.trim()).filter(is_key);
             let key = key.filter(|key| !key.is_empty()).map(|key| format!(" ({key})"));
             let cause = error.message().trim().replace('\n', ", ");
+            let remedy = match self.text.get(at..).and_then(|rest| rest.chars().next()) {
+                // Pasting from a web page brings curly quotes and no-break spaces.
+                Some(odd) if !odd.is_ascii() => {
+                    format!("retype the character U+{:04X} in plain ASCII", u32::from(odd))
+                }
+                _ => r#"write each key once, as key = "text""#.into(),
+            };
             self.origins(&[]).error(
                 &format!("line {number}{}", key.unwrap_or_default()),
-                format!(r#"not valid TOML: {cause}; write each key once, as key = "text""#),
+                format!("not valid TOML: {cause}; {remedy}"),
             )
         })
     }

@@ -78,6 +78,7 @@ fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
         (&TLS_PORT.repeat(2), "listen[2].address", "named twice"),
         ("[server]\npassword = x31337", "line 2 (password)", "not valid TOML"),
         ("[server]\npassword: 31337==", "line 2", "not valid TOML"),
+        ("server.name =\u{a0}'a.b'", "line 1 (server.name)", "U+00A0"),
         ("server.password = 31337", "server.password", "text in quotes"),
         ("server.name = 'irc'", "server.name", "with a dot"),
         ("server.network = 'My Net'", "server.network", "without spaces"),
@@ -209,6 +210,8 @@ fn pem_files_work_however_they_were_saved_and_must_belong_together() {
     assert_says(apart.identity(), &["tls.key", "cannot read", "b.pem"]);
     folder.write("b.pem", other.signing_key.serialize_pem());
     assert_says(apart.identity(), &["tls.key", "a.pem", "b.pem"]);
+    folder.write("b.pem", b"0\x82\x02\x01\0 in DER");
+    assert_says(apart.identity(), &["tls.key", "b.pem", "convert it to PEM"]);
     folder.write("b.pem", &key);
     assert_eq!(apart.identity().unwrap().unwrap().key, key);
 }

@@ -24,6 +24,11 @@ impl Text {
 
 /// The error names the path, the cause and the remedy.
 pub(super) fn read(path: &Path) -> Result<Text, String> {
+    read_expecting(path, "save it as UTF-8 text")
+}
+
+/// With the remedy for a file that is not text.
+pub(super) fn read_expecting(path: &Path, if_binary: &str) -> Result<Text, String> {
     let bytes = read_bytes(path).map_err(|cause| {
         let remedy = match cause.kind() {
             io::ErrorKind::PermissionDenied => "let the user that runs ermine read it",
@@ -32,7 +37,7 @@ pub(super) fn read(path: &Path) -> Result<Text, String> {
         format!("cannot read {}: {cause}; {remedy}", path.display())
     })?;
     decode(&bytes).ok_or_else(|| {
-        format!("{} is not UTF-8, UTF-16 or Latin-1 text; save it as UTF-8 text", path.display())
+        format!("{} is not UTF-8, UTF-16 or Latin-1 text; {if_binary}", path.display())
     })
 }
 
