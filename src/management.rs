@@ -94,3 +94,22 @@ pub fn receive<T: DeserializeOwned>(stream: &UnixStream) -> io::Result<T> {
         _ => Ok(serde_json::from_slice(&line)?),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lines_of_the_first_release_and_with_added_fields_are_read() {
+        let request = r#"{"command":"upgrade","added":1}"#;
+        assert_eq!(serde_json::from_str::<Request>(request).unwrap(), Request::Upgrade);
+        let response = r#"{"error":null,"message":"","warnings":["w"],"added":1,"status":{
+            "version":"ermine-0.1.0","pid":1,"users":2,"added":1,"processes":[
+            {"role":"ircd","pid":2},
+            {"role":"listener","pid":3,"generation":4,"connections":5,"accepting":true,"added":1}]}}"#;
+        let response: Response = serde_json::from_str(response).unwrap();
+        let status: Status = serde_json::from_value(response.status).unwrap();
+        let generations = status.processes.iter().map(|it| Some(it.listener.as_ref()?.generation));
+        assert_eq!((status.users, generations.collect()), (Some(2), vec![None, Some(4)]));
+    }
+}

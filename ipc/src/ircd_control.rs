@@ -7,7 +7,7 @@ use minicbor::{Decode, Encode};
 
 use crate::clients::ListenerId;
 
-#[derive(Clone, Encode, Decode)]
+#[derive(Clone, PartialEq, Eq, Encode, Decode)]
 pub enum Command {
     /// Carries the two memory files. Answered by [`Answer::Ready`] or [`Answer::Refused`].
     #[n(0)]
@@ -48,7 +48,7 @@ pub enum Command {
     Shutdown(#[n(0)] String),
 }
 
-#[derive(Clone, Encode, Decode)]
+#[derive(Clone, PartialEq, Eq, Encode, Decode)]
 pub struct ColdStart {
     #[n(0)]
     pub node: u32,

@@ -5,7 +5,7 @@
 //! fields are only ever added, with a default.
 
 use std::fs::File;
-use std::io::{Read, Seek};
+use std::io::{Read, Seek, Write};
 use std::net::SocketAddr;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixStream;
@@ -163,7 +163,7 @@ impl Supervisor {
                 .collect(),
             linked: listeners.all.iter().all(|listener| listener.linked),
         };
-        std::io::Write::write_all(&mut document, &serde_json::to_vec(&handover)?)?;
+        document.write_all(&serde_json::to_vec(&handover)?)?;
 
         let (ours, theirs) = UnixStream::pair()?;
         // Nobody reads yet, so a full socket must fail and not wait.
@@ -243,5 +243,28 @@ impl Handover {
                 lock: fds.take(self.lock)?,
             },
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// As the first release wrote it. Never change it.
+    const SAMPLE: &str = include_str!("handover-1.json");
+
+    #[test]
+    fn the_sample_loads_with_or_without_added_fields() {
+        for json in [SAMPLE.to_owned(), SAMPLE.replace("{\n", "{\"added\": [1],")] {
+            let handover = Handover::parse(json.as_bytes()).unwrap();
+            assert!(matches!(handover.occasion, Occasion::Upgrade { pause_ms: 12, .. }));
+            assert_eq!((handover.ports.len(), handover.listeners[0].child.pid), (1, 103));
+        }
+    }
+
+    #[test]
+    fn a_later_format_is_refused_by_its_number() {
+        let error = Handover::parse(br#"{"format": 99}"#).err().unwrap();
+        assert!(error.to_string().contains("format 99"), "{error}");
     }
 }

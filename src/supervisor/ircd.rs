@@ -43,19 +43,21 @@ impl Supervisor {
             return Ok(());
         }
         match self.start_ircd() {
-            Ok(Ok(())) => return self.put_ircd_to_work(false),
-            Ok(Err(refusal)) => self.start_cold(&refusal),
+            Ok(Ok(())) => self.put_ircd_to_work(false),
+            Ok(Err(refusal)) => {
+                self.start_cold(&refusal);
+                self.ircd.backoff.died(Program::Ircd, false);
+                Ok(())
+            }
             Err(error) => {
                 self.ircd.failed_restores += 1;
                 if self.ircd.failed_restores >= MAX_FAILED_RESTORES {
                     self.start_cold("it dies each time that it restores its state");
                 }
                 self.ircd.backoff.died(Program::Ircd, false);
-                return Err(error.context("ermine-ircd did not start"));
+                Err(error.context("ermine-ircd did not start"))
             }
         }
-        self.ircd.backoff.died(Program::Ircd, false);
-        Ok(())
     }
 
     /// The inner error is why the ircd can never use the state that it was given.

@@ -1,10 +1,14 @@
 //! Whole-program tests: the real binaries, over TCP and TLS on loopback.
 
 mod command_line;
+mod crash;
 mod harness;
 mod limits;
 mod lookups;
 mod processes;
 mod reload;
 mod tls;
+mod upgrade;
+mod upgrade_continuity;
+mod upgrade_release;
 mod wire;

@@ -100,3 +100,41 @@ fn a_saved_link_loads_and_resends() {
     let mut records = Link::default().receive(&wire[frame::HEADER_LEN..]).unwrap();
     assert_eq!(frame::decode(records.next().unwrap()).unwrap(), Some(Order::Close(Token(1))));
 }
+
+#[test]
+fn the_ircds_commands_and_answers_load() {
+    use ermine_ipc::ircd_control::{Answer, ColdStart, Command, Status};
+    let id = ermine_ipc::clients::ListenerId(3);
+    let commands = [
+        Command::Restore { cold: Some(ColdStart { node: 1, epoch: 2, settings: "{}".into() }) },
+        Command::Restore { cold: None },
+        Command::Serve { upgraded: true },
+        Command::Listeners(vec![id]),
+        Command::Link(id),
+        Command::Worker,
+        Command::Configure("{}".into()),
+        Command::Status,
+        Command::Sample,
+        Command::Replace,
+        Command::Shutdown("why".into()),
+    ];
+    assert!(load_frames("ircd-commands-1.bin", &commands) == commands);
+    let answers = [
+        Answer::Done,
+        Answer::Refused("why".into()),
+        Answer::Ready { version: "ermine-0.1.0".into() },
+        Answer::Status(Status { connections: 3, users: 2, channels: 1, state_digest: "ab".into() }),
+        Answer::Faulty(id, "why".into()),
+    ];
+    assert_eq!(load_frames("ircd-answers-1.bin", &answers), answers);
+}
+
+#[test]
+fn the_workers_commands_and_answers_load() {
+    use ermine_ipc::worker_control::{Answer, Command};
+    let serve = Command::Serve { nameservers: vec![endpoint().peer], ident_port: 113 };
+    let commands = [serve, Command::Replace];
+    assert_eq!(load_frames("worker-commands-1.bin", &commands), commands);
+    let answers = [Answer::Done, Answer::Refused("why".into())];
+    assert_eq!(load_frames("worker-answers-1.bin", &answers), answers);
+}

@@ -62,8 +62,8 @@ impl<L: Logic> Shell<L> {
         };
         let state = match restored {
             Ok(state) => state,
-            // Another try may get past these.
-            Err(error @ (Error::Panicked | Error::Io(_))) => return Err(error),
+            // Another try may get past this.
+            Err(error @ Error::Io(_)) => return Err(error),
             Err(error) => {
                 control.send(&Answer::Refused(error.to_string()), &[])?;
                 return Ok(None);

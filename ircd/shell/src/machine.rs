@@ -13,6 +13,9 @@ use crate::batch::{Batch, Entry};
 use crate::checkpoint::Envelope;
 use crate::{Error, Logic};
 
+/// A client's report gets one try, and its stand-in gets two like any other input.
+pub const MAX_PANICS: u32 = 3;
+
 pub fn parse_settings(json: &str) -> Result<Settings, Error> {
     let settings =
         serde_json::from_str(json).map_err(|error| Error::Settings(error.to_string()))?;
@@ -89,7 +92,16 @@ impl<L: Logic> Machine<L> {
     }
 
     fn step(&mut self, now: Now, mut input: Input<'_>) -> Result<(), Error> {
-        if let Some(&panics) = self.replay.as_ref().and_then(|marks| marks.get(&self.position)) {
+        if let Some(marks) = &self.replay
+            && let Some(&panics) = marks.get(&self.position)
+        {
+            // An earlier try has logged all but the last.
+            if let Input::Listener(_, report) = &input
+                && marks.keys().next_back() == Some(&self.position)
+            {
+                let (_, name) = describe(report);
+                tracing::error!("skipping a client's {name}, which caused a panic, and closing it");
+            }
             input = after_panics(input, panics)?;
         }
         let mut sink = Sink {
@@ -106,11 +118,8 @@ impl<L: Logic> Machine<L> {
 /// What to step in place of an input that has caused this many panics.
 fn after_panics(input: Input<'_>, panics: u32) -> Result<Input<'_>, Error> {
     match input {
-        // The first panic was the report's own, and its stand-in gets two tries like any other input.
-        Input::Listener(id, report) if panics < 3 => {
-            let (token, name) = describe(&report);
-            tracing::error!("skipping a client's {name}, which caused a panic, and closing it");
-            Ok(Input::Poisoned(id, token))
+        Input::Listener(id, report) if panics < MAX_PANICS => {
+            Ok(Input::Poisoned(id, describe(&report).0))
         }
         _ if panics < 2 => Ok(input),
         Input::Listener(..) | Input::Poisoned(..) => Err(Error::Unrecoverable("closing a client")),

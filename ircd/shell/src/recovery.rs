@@ -8,7 +8,7 @@ use ermine_ipc::ircd_control::ColdStart;
 
 use crate::batch::{self, Batch, Draft, Entry};
 use crate::checkpoint::{self, Envelope};
-use crate::machine::{Machine, parse_settings};
+use crate::machine::{MAX_PANICS, Machine, parse_settings};
 use crate::store::{self, Store};
 use crate::{Error, Logic};
 
@@ -33,7 +33,25 @@ impl<L: Logic> Journalled<L> {
         Ok(this)
     }
 
+    /// Each panic leaves a mark, so that the next try gets further or gives up.
     pub fn restore(mut store: Store) -> Result<Self, Error> {
+        loop {
+            match Self::replay(&mut store) {
+                Err(Error::Panicked) => {}
+                Err(error) => return Err(error),
+                Ok((machine, marked)) => {
+                    let mut this = Self { machine, store };
+                    if marked || this.store.wants_checkpoint() {
+                        this.checkpoint()?;
+                    }
+                    return Ok(this);
+                }
+            }
+        }
+    }
+
+    /// Also says whether the journal holds marks.
+    fn replay(store: &mut Store) -> Result<(Machine<L>, bool), Error> {
         let mut buffer = store::scratch();
         let (checkpoint, journal) = store.load(&mut buffer)?;
         let mut torn = journal;
@@ -44,20 +62,19 @@ impl<L: Logic> Journalled<L> {
             }
         }
         store.keep(journal.len() - torn.len())?;
+        if panics.values().any(|&count| count > MAX_PANICS) {
+            return Err(Error::Unrecoverable("reading the journal"));
+        }
 
         let (envelope, core) = checkpoint::read(checkpoint)?;
-        let mut this = Self { machine: Machine::new(envelope, core), store };
-        let marked = !panics.is_empty();
-        this.machine.replay = Some(panics);
+        let mut machine = Machine::new(envelope, core);
+        machine.replay = Some(panics);
         let mut rest = journal;
         while let Some(batch) = Batch::take(&mut rest) {
-            this.apply(batch)?;
+            apply(&mut machine, store, batch)?;
         }
-        this.machine.replay = None;
-        if marked || this.store.wants_checkpoint() {
-            this.checkpoint()?;
-        }
-        Ok(this)
+        let marked = machine.replay.take().is_some_and(|panics| !panics.is_empty());
+        Ok((machine, marked))
     }
 
     /// Journals `draft`, steps it and empties it.
@@ -65,20 +82,10 @@ impl<L: Logic> Journalled<L> {
         if !draft.is_empty() {
             let (bytes, batch) = draft.seal(now);
             self.store.append(bytes)?;
-            self.apply(batch)?;
+            apply(&mut self.machine, &mut self.store, batch)?;
             draft.clear();
         }
         Ok(())
-    }
-
-    fn apply(&mut self, batch: Batch<'_>) -> Result<(), Error> {
-        let outcome = self.machine.apply(batch);
-        if let Err(Error::Panicked) = outcome {
-            let mut mark = Draft::new();
-            mark.push(&Entry::Panicked(self.machine.position));
-            self.store.append(mark.seal(batch.now).0)?;
-        }
-        outcome
     }
 
     pub fn snapshot(&self) -> Vec<u8> {
@@ -93,4 +100,19 @@ impl<L: Logic> Journalled<L> {
     pub fn checkpoint_if_due(&mut self) -> io::Result<()> {
         if self.store.wants_checkpoint() { self.checkpoint() } else { Ok(()) }
     }
+}
+
+/// Steps `batch`, and marks in the journal any input that panics.
+fn apply<L: Logic>(
+    machine: &mut Machine<L>,
+    store: &mut Store,
+    batch: Batch<'_>,
+) -> Result<(), Error> {
+    let outcome = machine.apply(batch);
+    if let Err(Error::Panicked) = outcome {
+        let mut mark = Draft::new();
+        mark.push(&Entry::Panicked(machine.position));
+        store.append(mark.seal(batch.now).0)?;
+    }
+    outcome
 }

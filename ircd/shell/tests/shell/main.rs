@@ -1,0 +1,8 @@
+//! The real shell around a toy core, with the test as its supervisor, listener and worker.
+
+mod panics;
+mod recovery;
+mod requests;
+mod rig;
+mod samples;
+mod toy;
