@@ -55,6 +55,13 @@ impl Line {
         Self(line)
     }
 
+    /// A line that another server wrote.
+    pub fn relayed(written: &str) -> Self {
+        let mut line = String::new();
+        push_text(&mut line, written);
+        Self(line)
+    }
+
     #[must_use]
     pub fn arg(mut self, word: impl Display) -> Self {
         self.0.push(' ');
@@ -98,21 +105,22 @@ impl Line {
 
     /// As many copies of this line as it takes to carry all of `items` as its text.
     pub fn packed(&self, items: impl IntoIterator<Item = impl AsRef<str>>, gap: char) -> Vec<Self> {
-        let mut lines = Vec::new();
-        let mut text = String::new();
-        for item in items {
-            if !text.is_empty() && text.len() + 1 + item.as_ref().len() > self.room() {
-                lines.push(self.clone().text(&text));
-                text.clear();
-            }
-            if !text.is_empty() {
-                text.push(gap);
-            }
-            text.push_str(item.as_ref());
-        }
-        lines.extend((!text.is_empty()).then(|| self.clone().text(&text)));
-        lines
+        pack(self.room(), items, gap).iter().map(|text| self.clone().text(text)).collect()
     }
+}
+
+fn pack(room: usize, items: impl IntoIterator<Item = impl AsRef<str>>, gap: char) -> Vec<String> {
+    let mut texts: Vec<String> = Vec::new();
+    for item in items {
+        match texts.last_mut() {
+            Some(text) if text.len() + 1 + item.as_ref().len() <= room => {
+                text.push(gap);
+                text.push_str(item.as_ref());
+            }
+            _ => texts.push(item.as_ref().to_owned()),
+        }
+    }
+    texts
 }
 
 /// A numeric or standard reply, before it is known whom it is for.
@@ -163,6 +171,18 @@ impl Reply {
     pub fn text(mut self, text: impl Display) -> Self {
         self.text = Some(text.to_string().into());
         self
+    }
+
+    /// As many copies of this reply as it takes to carry all of `items` as its text.
+    pub fn packed(
+        &self,
+        server: &str,
+        nick: &str,
+        items: impl IntoIterator<Item = impl AsRef<str>>,
+        gap: char,
+    ) -> Vec<Self> {
+        let room = self.to_line(server, nick).room();
+        pack(room, items, gap).into_iter().map(|text| self.clone().text(text)).collect()
     }
 
     pub fn to_line(&self, server: &str, nick: &str) -> Line {
