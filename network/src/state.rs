@@ -112,6 +112,11 @@ impl Network {
         self.facts.nodes.iter().map(|(id, node)| (*id, node))
     }
 
+    /// The name of the user's home node.
+    pub fn server_of(&self, user: &User) -> &str {
+        self.node(user.home()).map_or("*", |node| &node.info().name)
+    }
+
     pub fn is_hidden(&self, node: NodeId) -> bool {
         self.hidden.contains(&node)
     }

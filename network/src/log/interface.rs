@@ -32,6 +32,24 @@ pub struct LogConfig {
     pub max_age: u64,
 }
 
+impl LogConfig {
+    /// Between heartbeats.
+    pub(super) fn period(&self) -> u64 {
+        (self.split_after / 8).clamp(8, 1000)
+    }
+
+    /// How long a heartbeat is taken to describe its sender.
+    pub(super) fn freshness(&self) -> u64 {
+        6 * self.period()
+    }
+
+    /// When a node has missed an event for this long, no log holds the event, nor anything that
+    /// the node did while it could still have been given it.
+    pub(super) fn horizon(&self) -> u64 {
+        self.max_age.saturating_mul(2).saturating_add(self.split_after)
+    }
+}
+
 /// Packets may be concatenated, lost, repeated and reordered.
 pub trait Wire {
     /// Gossip, which the transport relays to every node.
@@ -76,6 +94,6 @@ pub struct PeerStatus {
 pub enum BadPacket {
     #[error("a packet cannot be decoded: {0}")]
     Undecodable(#[from] minicbor::decode::Error),
-    #[error("a packet of {0} bytes is over the limit")]
-    Oversized(usize),
+    #[error("a packet is over the size limit")]
+    Oversized,
 }

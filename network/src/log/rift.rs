@@ -1,0 +1,95 @@
+//! What becomes of two sides that cannot be merged: one of them starts afresh.
+
+use std::collections::BTreeSet;
+
+use minicbor::{Decode, Encode};
+
+use super::packet::StreamId;
+use super::peers::Report;
+use super::{Log, Notice};
+
+/// This node needs state events that no node in reach still keeps.
+#[derive(Clone, Debug, Encode, Decode)]
+pub struct Rift {
+    /// Those that have applied them.
+    #[n(0)]
+    pub far_side: Vec<StreamId>,
+    /// Waking time.
+    #[n(1)]
+    since: u64,
+    #[n(2)]
+    pub given_up: bool,
+}
+
+impl Log {
+    fn far_side(&self) -> Vec<StreamId> {
+        let mut far_side = BTreeSet::new();
+        for last in self.gaps().filter(|last| self.sources(*last, true).is_empty()) {
+            let is_ahead = |report: &&Report| {
+                let position = report.beat.positions.get(&StreamId::of(last));
+                position.is_some_and(|position| position.applied > last.sequence)
+            };
+            far_side.extend(self.fellows().filter(is_ahead).map(|report| report.from));
+        }
+        let has_closed_otherwise = |report: &&Report| {
+            report.beat.closed.iter().any(|(node, theirs)| {
+                self.history.closed.get(node).is_none_or(|ours| ours.epoch <= theirs.epoch)
+                    && self.history.checksum(StreamId { node: *node, epoch: theirs.epoch })
+                        != theirs.checksum
+            })
+        };
+        far_side.extend(self.fellows().filter(has_closed_otherwise).map(|report| report.from));
+        far_side.into_iter().collect()
+    }
+
+    pub(super) fn judge_rifts(&mut self) {
+        let is_older = |report: &Report| report.network.is_some() && report.network < self.network;
+        // Giving up the clients is of no use until the other side hears this one.
+        if self.fresh_reports().any(|report| is_older(report) && self.is_heard_by(report)) {
+            return self.start_afresh("this server has met an older network, and is joining it");
+        }
+        let far_side = self.far_side();
+        let since = self.rift.as_ref().map_or(self.awake, |rift| rift.since);
+        // A node that is out of reach for the moment may still have the events.
+        let hears_all = self
+            .peers
+            .iter()
+            .filter(|(_, peer)| peer.member)
+            .all(|(node, _)| self.fresh_reports().any(|report| report.from.node == *node));
+        let patience =
+            self.config.freshness().max(if hears_all { 0 } else { self.config.split_after });
+        let given_up = !far_side.is_empty() && self.since(since) >= patience;
+        let accuses_us = |report: &Report| report.beat.estranged.contains(&self.me);
+        let lowest = self.fellows().next().filter(|report| report.from.node < self.me.node);
+        let has_lost = lowest.is_some_and(|lowest| {
+            self.is_heard_by(lowest)
+                && ((given_up && far_side.contains(&lowest.from))
+                    || (lowest.beat.given_up && accuses_us(lowest)))
+        });
+        // A snapshot that was out of date from the start is no reason for others to give way.
+        let joined_too_late = given_up
+            && self.adopted_at.is_some_and(|at| since < at + self.config.freshness())
+            && !self.fellows().any(accuses_us);
+        if has_lost || joined_too_late {
+            return self.start_afresh(
+                "this server was apart from the network for longer than its log covers, and is \
+                 joining it afresh",
+            );
+        }
+        self.rift = (!far_side.is_empty()).then_some(Rift { far_side, since, given_up });
+    }
+
+    /// The network knows events of this node that this run did not author and might collide with.
+    pub(super) fn yield_to_namesake(&mut self) {
+        self.start_afresh(
+            "the network knows a later run of this server, so it is joining afresh; check that no \
+             two servers share a key",
+        );
+    }
+
+    fn start_afresh(&mut self, reason: &str) {
+        if !std::mem::replace(&mut self.ended, true) {
+            self.notices.push_back(Notice::StartAfresh(reason.to_owned()));
+        }
+    }
+}
