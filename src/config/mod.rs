@@ -99,6 +99,7 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         channels,
         limits,
         opers: oper,
+        mesh: Default::default(),
     };
     ermine_core::check_settings(&settings).map_err(|message| origins.keyed_error(&message))?;
 

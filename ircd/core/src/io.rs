@@ -2,6 +2,7 @@
 
 use ermine_ipc::clients::{ListenerId, Order, Report};
 use ermine_ipc::lookup::{Found, Lookup, RequestId};
+use ermine_network::NodeId;
 use ermine_settings::{Secret, Settings};
 use minicbor::{Decode, Encode};
 
@@ -36,8 +37,15 @@ pub enum Input<'a> {
     Found(Found),
     /// The answer to [`Request::CheckPassword`].
     PasswordChecked(RequestId, Verdict),
-    /// The case mapping stays as it was at the cold start.
+    /// This node's file. Its network-wide part takes effect only on a node with no peers, and the
+    /// case mapping stays the founder's.
     Configure(Box<Settings>),
+    /// Makes the network-wide part of this node's file the network's.
+    Publish,
+    /// Packets, one or more, that came over the link to this neighbour.
+    Packets(NodeId, &'a [u8]),
+    /// The link to this neighbour is up, or down.
+    Link(NodeId, bool),
     /// Another binary has taken over, with this version.
     Upgraded(String),
     /// Closes every connection with this reason, and any that open later.
@@ -67,21 +75,49 @@ pub enum Request {
     CheckPassword { id: RequestId, hash: Secret, password: Secret },
 }
 
+/// Packets may be lost, so a replay need not send them again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MeshOrder<'a> {
+    /// For every node.
+    Broadcast(&'a [u8]),
+    Send(NodeId, &'a [u8]),
+    /// This neighbour sent what cannot be read.
+    DropLink(NodeId),
+    /// This node cannot catch up with the network, and has closed its clients. Once those orders
+    /// are delivered, start cold with a later epoch.
+    StartAfresh,
+}
+
 /// Where the core puts its outputs.
 pub trait Outputs {
     fn order(&mut self, listener: ListenerId, order: Order<'_>);
     fn request(&mut self, request: Request);
     /// Something that an operator did or tried. It holds no secret and no control character.
     fn log(&mut self, text: &str);
+    /// As [`Outputs::log`], for something that an operator should look into.
+    fn warn(&mut self, text: &str);
+    fn mesh(&mut self, order: MeshOrder<'_>);
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Status {
     pub connections: usize,
     pub users: usize,
     pub channels: usize,
     /// In hex, and equal on nodes that have converged.
     pub state_digest: String,
+    /// Every other node that is configured or known.
+    pub peers: Vec<Peer>,
+    /// The network-wide keys in which this node's file differs from the network's settings.
+    pub differing_settings: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Peer {
+    /// None until it has announced itself.
+    pub name: Option<String>,
+    pub users: usize,
+    pub status: ermine_network::PeerStatus,
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -3,7 +3,8 @@
 mod io;
 
 use ermine_ipc::clients::{Order, Receivers, Report};
-pub use io::{Input, Now, Outputs, Request, RestoreError, Start, Status, Verdict};
+pub use ermine_network::{NodeId, PeerStatus};
+pub use io::{Input, MeshOrder, Now, Outputs, Peer, Request, RestoreError, Start, Status, Verdict};
 
 pub struct Core;
 
@@ -41,7 +42,17 @@ impl Core {
     }
 
     pub fn status(&self) -> Status {
-        Status { connections: 0, users: 0, channels: 0, state_digest: String::new() }
+        Status::default()
+    }
+
+    /// Whether it holds the network's state and settings, and so can serve clients.
+    pub fn is_synced(&self) -> bool {
+        true
+    }
+
+    /// The settings in force: this node's file, with the network's in place of its shared part.
+    pub fn settings(&self) -> &ermine_settings::Settings {
+        Box::leak(Box::default())
     }
 }
 

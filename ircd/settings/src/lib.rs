@@ -31,6 +31,7 @@ pub struct Settings {
     pub channels: Channels,
     pub limits: Limits,
     pub opers: Vec<Oper>,
+    pub mesh: Mesh,
 }
 
 impl Default for Settings {
@@ -49,6 +50,7 @@ impl Default for Settings {
             channels: Channels::default(),
             limits: Limits::default(),
             opers: Vec::new(),
+            mesh: Mesh::default(),
         }
     }
 }
@@ -98,4 +100,31 @@ pub struct Oper {
     /// If set, the client's certificate must also have this SHA-256, in lower-case hex.
     #[serde(default)]
     pub fingerprint: Option<String>,
+}
+
+/// How this node keeps in step with the others.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Mesh {
+    /// The node numbers of its neighbours.
+    pub peers: Vec<u32>,
+    /// Whether to found a network if no neighbour offers one.
+    pub bootstrap: bool,
+    /// Silence after which a node's users are shown as split off.
+    pub split_after: Span,
+    /// How much is kept for nodes that are away.
+    pub log_size: Size,
+    pub log_age: Span,
+}
+
+impl Default for Mesh {
+    fn default() -> Self {
+        Self {
+            peers: Vec::new(),
+            bootstrap: false,
+            split_after: Span::seconds(60),
+            log_size: Size(64 << 20),
+            log_age: Span::seconds(24 * 3600),
+        }
+    }
 }

@@ -169,4 +169,12 @@ impl Outputs for Sink<'_> {
             tracing::info!("{text}");
         }
     }
+
+    fn warn(&mut self, text: &str) {
+        if self.live {
+            tracing::warn!("{text}");
+        }
+    }
+
+    fn mesh(&mut self, _: ermine_core::MeshOrder<'_>) {}
 }

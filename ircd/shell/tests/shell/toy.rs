@@ -102,6 +102,6 @@ impl Logic for Toy {
     }
 
     fn status(&self) -> Status {
-        Status { connections: 0, users: 0, channels: 0, state_digest: self.notes.clone() }
+        Status { state_digest: self.notes.clone(), ..Status::default() }
     }
 }
