@@ -75,7 +75,7 @@ pub enum Action {
         #[n(2)]
         killer: Option<Actor>,
     },
-    /// A new channel with its first member.
+    /// A new channel with its first member, who is a user of the origin.
     #[n(5)]
     Create {
         #[n(0)]
@@ -87,7 +87,7 @@ pub enum Action {
         #[n(3)]
         prefixes: String,
     },
-    /// Only the user's own node emits this, so two stays of one user in one channel never overlap.
+    /// Counts only from the user's own node, so two stays of one user in one channel never overlap.
     #[n(6)]
     Join {
         #[n(0)]

@@ -1,5 +1,7 @@
 //! Last writer wins: values whose writes commute.
 
+use std::collections::BTreeSet;
+
 use minicbor::{Decode, Encode};
 
 use crate::Stamp;
@@ -23,6 +25,17 @@ impl<T: Ord> Lww<T> {
         *self = Self { stamp, value };
         changed
     }
+}
+
+/// The writes of one event share a stamp, so all but the last to each key must be left out.
+pub(crate) fn last_writes<'a, W: Clone, K: Ord>(
+    writes: &'a [W],
+    key: impl Fn(&'a W) -> K,
+) -> Vec<W> {
+    let mut keys = BTreeSet::new();
+    let mut last: Vec<_> = writes.iter().rev().filter(|it| keys.insert(key(it))).cloned().collect();
+    last.reverse();
+    last
 }
 
 /// A small sorted map. A removed key keeps its stamp, so that an older write cannot bring it back.

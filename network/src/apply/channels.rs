@@ -5,7 +5,7 @@ use std::collections::btree_map::Entry;
 
 use ermine_proto::names::ChannelName;
 
-use crate::lww::{Lww, LwwMap, Switches};
+use crate::lww::{Lww, LwwMap, Switches, last_writes};
 use crate::{
     Actor, Change, Channel, ChannelId, Event, ListEntry, Member, MemberId, ModeChange, Network,
     Observer, Topic, UserId,
@@ -40,8 +40,22 @@ impl Network {
         prefixes: &str,
         observer: &mut impl Observer,
     ) {
+        // Only one run's joins are in the same order everywhere.
+        if (event.id.node, event.id.epoch) != (user.0.node, user.0.epoch) {
+            return;
+        }
+        // A kick from the old stay may come before this or after it, so the new one must replace it.
+        if let Some(stay) = self.channel(id).and_then(|channel| channel.members.get(&user)) {
+            self.leave(id, user, stay.id, None, None, observer);
+        }
         let Some(channel) = self.facts.channels.get_mut(&id) else { return };
-        let Some(user) = self.facts.users.get_mut(&user) else { return };
+        let Some(user) = self.facts.users.get_mut(&user) else {
+            // Where the user has yet to go, the channel is in use, and others may still join it.
+            if channel.members.is_empty() {
+                self.garbage.emptied(id);
+            }
+            return;
+        };
         let Err(at) = user.channels.binary_search(&id) else { return };
         user.channels.insert(at, id);
         let prefixes = Switches::on(prefixes, event.stamp());
@@ -115,7 +129,12 @@ impl Network {
     ) {
         let Some(channel) = self.facts.channels.get_mut(&id) else { return };
         let stamp = event.stamp();
-        let mut noticeable = changes.to_vec();
+        let fold = |mask| self.facts.case_mapping.fold(mask);
+        let mut noticeable = last_writes(changes, |change| match change {
+            ModeChange::Setting { letter, .. } => (*letter, None, None),
+            ModeChange::Entry { letter, mask, .. } => (*letter, Some(fold(mask)), None),
+            ModeChange::Prefix { letter, member, .. } => (*letter, None, Some(*member)),
+        });
         noticeable.retain(|change| match change {
             ModeChange::Setting { letter, value } => {
                 channel.settings.write(*letter, stamp, value.clone())

@@ -2,7 +2,7 @@
 
 use ermine_proto::names::Nick;
 
-use crate::lww::{Lww, Switches};
+use crate::lww::{Lww, Switches, last_writes};
 use crate::{
     Change, Departure, Event, Identity, Network, Observer, Stamp, User, UserId, UserUpdate,
 };
@@ -81,7 +81,7 @@ impl Network {
                 }
             }
             UserUpdate::Modes(changes) => {
-                let mut changes = changes.clone();
+                let mut changes = last_writes(changes, |change| change.0);
                 changes.retain(|&(letter, on)| user.modes.switch(letter, stamp, on));
                 if !user.visible || changes.is_empty() {
                     return;

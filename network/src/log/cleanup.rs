@@ -94,6 +94,16 @@ impl Log {
         self.history.streams.range(StreamId::all_of(node)).next().map(|(id, _)| id.epoch)
     }
 
+    /// Former peers may be listed again, with events about what is swept here. Counting the sweep
+    /// as a state event that nobody can serve makes one side start afresh, rather than diverge.
+    pub(super) fn sweep_alone(&mut self, network: &mut Network) {
+        if self.peers.values().any(|peer| peer.member) {
+            self.history.pass(self.next_id(), false);
+        }
+        let mark = network.mark();
+        network.sweep(mark);
+    }
+
     fn sweep(&mut self, network: &mut Network) {
         let Some(mut sweep) = self.sweep.take() else {
             self.sweep = network.has_garbage().then(|| Sweep {

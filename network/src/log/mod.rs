@@ -32,7 +32,7 @@ use self::peers::{Peer, Report};
 use self::pending::{Arrival, Pending};
 use self::rift::Rift;
 use self::transfer::{Download, Shelf};
-use crate::{Action, Event, Network, NodeId};
+use crate::{Action, Event, EventId, Network, NodeId};
 
 /// Where waking time starts, so that times before the start can be told apart.
 const DAWN: u64 = 1 << 40;
@@ -182,7 +182,7 @@ impl Log {
     pub fn author(&mut self, now: Time, action: Action, wire: &mut dyn Wire) -> Event {
         self.observe(now);
         self.clock = self.clock.saturating_add(1).max(now.wall.saturating_mul(1 << 16));
-        let id = self.me.event(self.history.applied(self.me).saturating_add(1));
+        let id = self.next_id();
         let mut event =
             Event { id, clock: self.clock, time: now.wall, dependencies: Vec::new(), action };
         let transient = event.is_transient();
@@ -278,8 +278,7 @@ impl Log {
             self.attend(network, wire);
         }
         if self.is_alone() && network.has_garbage() {
-            let mark = network.mark();
-            network.sweep(mark);
+            self.sweep_alone(network);
         }
         self.notices.pop_front().map(Step::from)
     }
@@ -319,6 +318,10 @@ impl Log {
         self.show_the_caught_up();
         let requests = [self.seek_network(wire), self.ask_for_gaps(wire), self.ask_for_blobs(wire)];
         self.next_request = requests.into_iter().flatten().min();
+    }
+
+    fn next_id(&self) -> EventId {
+        self.me.event(self.history.applied(self.me).saturating_add(1))
     }
 
     fn is_alone(&self) -> bool {
