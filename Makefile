@@ -2,12 +2,17 @@
 PARSER_TESTS ?= ../shared/parser-tests
 CARGO_TARGET_DIR ?= target
 
-.PHONY: run test test-interop test-clients test-vectors bench
+.PHONY: run cluster test test-interop test-clients test-vectors bench
 
 # Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
 run:
 	cargo build --release --locked --package ermine
 	exec "$(CARGO_TARGET_DIR)/release/ermine" run $(ARGS)
+
+# Builds and starts a network of three nodes on loopback, until Ctrl-C.
+cluster:
+	cargo build --release --locked --package ermine
+	exec deploy/cluster "$(CARGO_TARGET_DIR)/release/ermine"
 
 # Needs only Rust and a C compiler.
 test:

@@ -8,6 +8,7 @@ use std::net::SocketAddr;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 
+use ermine_ipc::ircd_control::PeerStatus;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +24,7 @@ pub fn socket_path(data_dir: &File) -> PathBuf {
 pub enum Request {
     Status,
     Reload,
+    ReloadNetwork,
     Upgrade,
     Restart,
     Stop,
@@ -58,6 +60,22 @@ pub struct Status {
     pub users: Option<u64>,
     pub channels: Option<u64>,
     pub state_digest: Option<String>,
+    /// This machine's, as `ermine id` prints it.
+    pub id: String,
+    pub mesh_address: Option<SocketAddr>,
+    /// Whether it has the network's state, and so serves clients.
+    pub synced: bool,
+    pub peers: Vec<Peer>,
+    pub differing_settings: Vec<String>,
+}
+
+/// The id and the address are absent for a node that is known only through others.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Peer {
+    pub id: Option<String>,
+    pub address: Option<String>,
+    #[serde(flatten)]
+    pub status: PeerStatus,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

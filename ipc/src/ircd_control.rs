@@ -4,6 +4,7 @@
 //! [`Command::Replace`] gets one [`Answer`], after whatever it changed is in the journal.
 
 use minicbor::{Decode, Encode};
+use serde::{Deserialize, Serialize};
 
 use crate::clients::ListenerId;
 
@@ -43,9 +44,25 @@ pub enum Command {
     /// Carries a binary. Checkpoint, then execute it in this process.
     #[n(8)]
     Replace,
-    /// Close every connection with this reason.
+    /// Close every connection with this reason, and see that the neighbours learn of it.
     #[n(9)]
     Shutdown(#[n(0)] String),
+    /// Start, change or end the mesh. Carries the socket on which peers dial in, if there is one.
+    #[n(10)]
+    Mesh(#[n(0)] Option<MeshSetup>),
+    /// Make the network-wide part of the settings the network's.
+    #[n(11)]
+    Publish,
+}
+
+#[derive(Clone, PartialEq, Eq, Encode, Decode)]
+pub struct MeshSetup {
+    /// This machine's secret key, which is the same from one cold start to the next.
+    #[cbor(n(0), with = "minicbor::bytes")]
+    pub key: Vec<u8>,
+    /// Each peer's id, and where to dial it.
+    #[n(1)]
+    pub peers: Vec<(String, Option<String>)>,
 }
 
 #[derive(Clone, PartialEq, Eq, Encode, Decode)]
@@ -75,6 +92,41 @@ pub enum Answer {
     /// Sent unasked, and in place of no other answer: this listener must be ended.
     #[n(4)]
     Faulty(#[n(0)] ListenerId, #[n(1)] String),
+    /// Sent unasked, as `Faulty` is: before [`Command::Serve`] is answered, and at each change.
+    #[n(5)]
+    Condition(#[n(0)] Condition),
+}
+
+/// What the supervisor must know of the core. It is part of the supervisor's hand-over too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+pub struct Condition {
+    #[n(0)]
+    pub phase: Phase,
+    #[n(1)]
+    pub limits: ListenerLimits,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[cbor(index_only)]
+#[serde(rename_all = "snake_case")]
+pub enum Phase {
+    /// It has no network yet, and can serve nobody.
+    #[n(0)]
+    Joining,
+    #[n(1)]
+    Synced,
+    /// It has closed its clients, and must be started cold.
+    #[n(2)]
+    Spent,
+}
+
+/// The network's limits that listeners enforce.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+pub struct ListenerLimits {
+    #[n(0)]
+    pub send_queue: u64,
+    #[n(1)]
+    pub handshake_timeout_ms: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -87,4 +139,33 @@ pub struct Status {
     pub channels: u64,
     #[n(3)]
     pub state_digest: String,
+    #[n(4)]
+    pub peers: Vec<PeerStatus>,
+    /// The network-wide keys in which this node's settings differ from the network's.
+    #[n(5)]
+    pub differing_settings: Vec<String>,
+}
+
+/// Another node. `ermine status --json` shows it under these names.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PeerStatus {
+    #[n(0)]
+    pub node: u32,
+    #[n(1)]
+    pub name: Option<String>,
+    #[n(2)]
+    pub users: u64,
+    #[n(3)]
+    pub linked: bool,
+    /// Whether it has been heard of late, by any path.
+    #[n(4)]
+    pub reachable: bool,
+    #[n(5)]
+    pub round_trip_ms: Option<u64>,
+    /// How many of the events applied here it lacked when last heard.
+    #[n(6)]
+    pub lag: u64,
+    #[n(7)]
+    pub silent_ms: Option<u64>,
 }

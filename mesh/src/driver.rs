@@ -5,6 +5,7 @@ use std::future::poll_fn;
 use std::io;
 use std::net::TcpListener;
 use std::sync::Arc;
+use std::sync::mpsc::SyncSender;
 use std::task::Poll;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -58,6 +59,7 @@ struct Driver {
     ids: BTreeMap<u32, PeerId>,
     broadcasts: Queue,
     next_broadcast: Instant,
+    when_drained: Option<SyncSender<()>>,
 }
 
 impl Driver {
@@ -84,6 +86,7 @@ impl Driver {
             ids: BTreeMap::new(),
             broadcasts: Queue::default(),
             next_broadcast: Instant::now(),
+            when_drained: None,
         })
     }
 
@@ -107,6 +110,11 @@ impl Driver {
                 }
             }
             self.publish_if_due();
+            let is_drained = |_: &mut _| self.neighbours.values().all(Neighbour::is_drained);
+            if let Some(waiter) = self.when_drained.take_if(is_drained) {
+                // It may have given up.
+                let _ = waiter.try_send(());
+            }
         }
     }
 
@@ -119,6 +127,7 @@ impl Driver {
                 neighbour.cut("this node dropped it");
             }
         }
+        self.when_drained = orders.when_drained.or(self.when_drained.take());
         self.broadcasts.append(orders.outgoing.broadcasts);
         for (node, packets) in orders.outgoing.direct {
             if let Some(neighbour) = self.ids.get(&node).and_then(|id| self.neighbours.get_mut(id))

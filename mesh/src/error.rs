@@ -1,7 +1,6 @@
 //! What can go wrong with a key or a configuration. A failing link is not an error.
 
 use std::io;
-use std::net::SocketAddr;
 use std::path::PathBuf;
 
 /// Each message names the thing, the cause and the remedy.
@@ -25,8 +24,6 @@ pub enum Error {
     RepeatedPeer(String),
     #[error("the mesh ids {0} and {1} give the same node number; make a new key for one of them")]
     SameNodeNumber(String, String),
-    #[error("the mesh cannot listen on {address}: {cause}; free the port or change the address")]
-    Listen { address: SocketAddr, cause: io::Error },
     #[error("cannot start the mesh: {0}; check the limits on threads and open files")]
     Start(io::Error),
 }

@@ -93,6 +93,17 @@ impl PeerId {
         let hash = digest(&SHA256, &self.0.to_bytes());
         hash.as_ref().first_chunk().map_or(0, |bytes| u32::from_be_bytes(*bytes)).max(1)
     }
+
+    /// Fails unless the two can be told apart in one network.
+    pub fn check_against(&self, other: PeerId) -> Result<(), Error> {
+        if *self == other {
+            Err(Error::RepeatedPeer(self.to_string()))
+        } else if self.node_number() == other.node_number() {
+            Err(Error::SameNodeNumber(self.to_string(), other.to_string()))
+        } else {
+            Ok(())
+        }
+    }
 }
 
 impl FromStr for PeerId {

@@ -21,7 +21,9 @@ mod watched;
 use std::collections::BTreeMap;
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
+use std::sync::mpsc::sync_channel;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 pub use error::Error;
 pub use identity::{Key, PeerId};
@@ -32,8 +34,8 @@ pub use packets::{MAX_PACKET, Packets};
 #[derive(Debug)]
 pub struct Config {
     pub key: Key,
-    /// Where to listen. Without an address this node only dials.
-    pub address: Option<SocketAddr>,
+    /// Where peers dial in. Without it this node only dials.
+    pub listener: Option<TcpListener>,
     /// The allow-list. This node's own id is ignored, so every machine can have the same list.
     pub peers: Vec<Peer>,
 }
@@ -44,6 +46,15 @@ pub struct Peer {
     pub id: PeerId,
     /// `host:port`, resolved at each dial. Without an address the peer has to dial in.
     pub address: Option<String>,
+}
+
+impl Peer {
+    pub fn check_address(&self) -> Result<(), Error> {
+        match &self.address {
+            Some(address) if !is_host_and_port(address) => Err(Error::PeerAddress(address.clone())),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// News from the mesh. Neighbours are named by [`PeerId::node_number`].
@@ -60,9 +71,9 @@ pub enum Incoming {
     Packets(u32, Packets),
 }
 
-/// The handle of the mesh's thread. No method waits for the network.
+/// The handle of the mesh's thread. Only [`Mesh::flush_and_wait`] waits for the network.
 ///
-/// Dropping it closes the port and every link, and discards the packets still queued.
+/// Dropping it closes its listener and every link, and discards the packets still queued.
 pub struct Mesh {
     id: PeerId,
     address: Option<SocketAddr>,
@@ -73,20 +84,14 @@ pub struct Mesh {
 }
 
 impl Mesh {
-    /// Binds the port and starts to dial.
+    /// Starts to accept and to dial.
     ///
     /// `wake` is called on the mesh's thread when news arrives and none was waiting, so call
     /// [`Mesh::try_next`] until it returns `None` before relying on another call.
     pub fn start(config: Config, wake: impl Fn() + Send + 'static) -> Result<Mesh, Error> {
         let id = config.key.id();
         let peers = by_node_number(id, config.peers)?;
-        // The standard library sets close-on-exec and SO_REUSEADDR, and not SO_REUSEPORT.
-        let listener = config
-            .address
-            .map(|address| {
-                TcpListener::bind(address).map_err(|cause| Error::Listen { address, cause })
-            })
-            .transpose()?;
+        let listener = config.listener;
         let address =
             listener.as_ref().map(TcpListener::local_addr).transpose().map_err(Error::Start)?;
         let mailbox = Arc::new(Mailbox::default());
@@ -97,7 +102,7 @@ impl Mesh {
         Ok(Mesh { id, address, peers, unflushed, mailbox, thread: Some(thread) })
     }
 
-    /// The address that was bound, which tells the port if 0 was asked for.
+    /// The listener's address.
     pub fn address(&self) -> Option<SocketAddr> {
         self.address
     }
@@ -135,6 +140,20 @@ impl Mesh {
         }
     }
 
+    /// Like [`Mesh::flush`], and says whether every linked neighbour took the packets in time.
+    ///
+    /// Gossip is not acknowledged, so each neighbour is also sent a copy of the broadcasts.
+    pub fn flush_and_wait(&mut self, timeout: Duration) -> bool {
+        let Outgoing { broadcasts, direct } = &mut self.unflushed;
+        for node in self.peers.keys() {
+            direct.entry(*node).or_default().append(broadcasts.clone());
+        }
+        self.flush();
+        let (tell, told) = sync_channel(1);
+        self.mailbox.order(|orders| orders.when_drained = Some(tell));
+        told.recv_timeout(timeout).is_ok()
+    }
+
     /// Closes the link to a neighbour, which is then redialled.
     pub fn drop_link(&mut self, node: u32) {
         if self.peers.contains_key(&node) {
@@ -165,22 +184,22 @@ impl Drop for Mesh {
 fn by_node_number(own: PeerId, peers: Vec<Peer>) -> Result<BTreeMap<u32, Peer>, Error> {
     let mut numbered = BTreeMap::new();
     for peer in peers.into_iter().filter(|peer| peer.id != own) {
-        if let Some(address) = peer.address.as_ref().filter(|address| !is_host_and_port(address)) {
-            return Err(Error::PeerAddress(address.clone()));
-        }
+        peer.check_address()?;
+        peer.id.check_against(own)?;
         let id = peer.id;
-        let clash = numbered.insert(id.node_number(), peer).map(|other| other.id);
-        match clash.or((id.node_number() == own.node_number()).then_some(own)) {
-            Some(other) if other == id => return Err(Error::RepeatedPeer(id.to_string())),
-            Some(other) => return Err(Error::SameNodeNumber(id.to_string(), other.to_string())),
-            None => {}
+        if let Some(other) = numbered.insert(id.node_number(), peer) {
+            id.check_against(other.id)?;
         }
     }
     Ok(numbered)
 }
 
 fn is_host_and_port(address: &str) -> bool {
+    let is_name = |host: &str| {
+        !host.is_empty() && host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
+    };
     address.rsplit_once(':').is_some_and(|(host, port)| {
-        !host.is_empty() && port.parse::<std::num::NonZeroU16>().is_ok()
+        (is_name(host) || address.parse::<SocketAddr>().is_ok())
+            && port.parse::<std::num::NonZeroU16>().is_ok()
     })
 }

@@ -1,6 +1,7 @@
 //! All that the caller's thread and the mesh's thread share.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::mpsc::SyncSender;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::Notify;
@@ -39,6 +40,8 @@ pub(crate) struct Orders {
     pub outgoing: Outgoing,
     pub peers: Option<BTreeMap<u32, Peer>>,
     pub dropped_links: BTreeSet<u32>,
+    /// To be told once no neighbour owes an acknowledgement.
+    pub when_drained: Option<SyncSender<()>>,
     pub stop: bool,
 }
 

@@ -67,6 +67,11 @@ impl Neighbour {
         self.listed || self.link.is_some()
     }
 
+    /// Whether all that was sent to it is acknowledged, or lost with its link.
+    pub fn is_drained(&self) -> bool {
+        self.link.as_ref().is_none_or(|link| link.in_flight.is_none())
+    }
+
     /// Takes the peer's entry in a new allow-list.
     pub fn relist(&mut self, entry: Option<&Peer>) {
         self.listed = entry.is_some();

@@ -37,7 +37,7 @@ impl fmt::Debug for Packets {
 }
 
 /// Packets that wait for one destination. What does not fit is dropped.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Queue(BytesMut);
 
 impl Queue {

@@ -3,11 +3,14 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::config::{self, DEFAULT_FILE};
+use crate::config::{self, DEFAULT_FILE, KEY_FILE};
 
 pub fn run(config: Option<&Path>) -> anyhow::Result<()> {
     let config = config::load(config)?;
     config.named_identity()?;
+    if config.data_dir.join(KEY_FILE).exists() {
+        config.peers_of(&config::key(&config.data_dir)?)?;
+    }
     for warning in &config.warnings {
         writeln!(io::stderr(), "warning: {warning}")?;
     }

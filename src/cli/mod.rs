@@ -2,8 +2,10 @@
 
 mod check;
 mod hash_password;
+mod id;
 mod init;
 mod remote;
+mod status;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -29,7 +31,7 @@ struct Arguments {
 enum Command {
     /// Run the server in the foreground
     Run {
-        /// Found a network rather than wait to join one; a server with no peers always does
+        /// Found a network if no peer offers one within 5 s; a server with no peers always does
         #[arg(long)]
         bootstrap_network: bool,
         /// Take over from the supervisor that ran in this process
@@ -45,14 +47,20 @@ enum Command {
     Check,
     /// Read a password from the terminal or standard input, and print its Argon2 hash
     HashPassword,
-    /// Show the running server's processes and counts
+    /// Print this machine's mesh id, making its key first if there is none
+    Id,
+    /// Show the running server's processes, counts and peers
     Status {
         /// Print JSON, for scripts
         #[arg(long)]
         json: bool,
     },
     /// Apply the configuration to the running server
-    Reload,
+    Reload {
+        /// Also make this file's network-wide settings those of the whole network
+        #[arg(long)]
+        network: bool,
+    },
     /// Switch to the binaries now installed, keeping every client connected
     Upgrade,
     /// Close every client and start afresh from the binaries now installed
@@ -67,12 +75,14 @@ pub fn main() -> ExitCode {
     let outcome = match command {
         Command::Run { prove: true, .. } => supervisor::prove(config),
         Command::Run { resume: true, .. } => supervisor::resume(config),
-        Command::Run { .. } => supervisor::run(config),
+        Command::Run { bootstrap_network, .. } => supervisor::run(config, bootstrap_network),
         Command::Init => init::run(config),
         Command::Check => check::run(config),
         Command::HashPassword => hash_password::run(config),
-        Command::Status { json } => remote::status(config, json),
-        Command::Reload => remote::command(config, Request::Reload),
+        Command::Id => id::run(config),
+        Command::Status { json } => status::run(config, json),
+        Command::Reload { network: false } => remote::command(config, Request::Reload),
+        Command::Reload { network: true } => remote::command(config, Request::ReloadNetwork),
         Command::Upgrade => remote::command(config, Request::Upgrade),
         Command::Restart => remote::command(config, Request::Restart),
         Command::Stop => remote::command(config, Request::Stop),

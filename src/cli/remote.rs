@@ -8,44 +8,14 @@ use std::path::Path;
 use anyhow::{Context, anyhow, bail};
 
 use crate::config;
-use crate::management::{self, Request, Response, Status};
+use crate::management::{self, Request, Response};
 
 pub fn command(config: Option<&Path>, request: Request) -> anyhow::Result<()> {
     let response = ask(config, request)?;
     Ok(writeln!(io::stdout(), "{}", response.message)?)
 }
 
-pub fn status(config: Option<&Path>, json: bool) -> anyhow::Result<()> {
-    let status = ask(config, Request::Status)?.status;
-    let out = &mut io::stdout().lock();
-    if json {
-        return Ok(writeln!(out, "{status:#}")?);
-    }
-    let status: Status = serde_json::from_value(status)?;
-    writeln!(out, "{}, supervised by process {}", status.version, status.pid)?;
-    match (status.connections, status.users, status.channels, status.state_digest) {
-        (Some(connections), Some(users), Some(channels), Some(digest)) => {
-            writeln!(out, "connections {connections}, users {users}, channels {channels}")?;
-            writeln!(out, "state digest {digest}")?;
-        }
-        _ => writeln!(out, "the ircd is down and will be started again; see the server's log")?,
-    }
-    for port in status.listen {
-        writeln!(out, "listening on {}{}", port.address, if port.tls { " with TLS" } else { "" })?;
-    }
-    writeln!(out, "\n{:<9} {:>7}  GENERATION  CONNECTIONS", "ROLE", "PID")?;
-    for process in status.processes {
-        write!(out, "{:<9} {:>7}", process.role, process.pid)?;
-        if let Some(listener) = process.listener {
-            let note = if listener.accepting { "" } else { "  (retiring)" };
-            write!(out, "  {:>10}  {:>11}{note}", listener.generation, listener.connections)?;
-        }
-        writeln!(out)?;
-    }
-    Ok(())
-}
-
-fn ask(config: Option<&Path>, request: Request) -> anyhow::Result<Response> {
+pub fn ask(config: Option<&Path>, request: Request) -> anyhow::Result<Response> {
     let data_dir = config::data_dir(config)?;
     let place = data_dir.display();
     let stream = File::open(&data_dir)

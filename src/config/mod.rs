@@ -5,6 +5,7 @@
 
 mod error;
 mod identity;
+mod mesh;
 mod schema;
 mod source;
 #[cfg(test)]
@@ -16,10 +17,12 @@ use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
+use ermine_mesh::Peer;
 use ermine_settings::{Lookups, Settings};
 
 pub use error::Error;
 use error::Origins;
+pub use mesh::{KEY_FILE, key};
 pub use schema::Listen;
 use schema::{Document, Tls};
 use source::{Source, Variables};
@@ -37,7 +40,9 @@ pub struct Config {
     /// Absolute, as `data_dir` is.
     pub file: Option<PathBuf>,
     pub data_dir: PathBuf,
+    /// Without `mesh.peers`, which [`Config::peers_of`] gives.
     pub settings: Settings,
+    pub mesh_address: Option<SocketAddr>,
     pub listen: Vec<Listen>,
     pub listener_processes: usize,
     /// Empty for the system's own.
@@ -46,6 +51,7 @@ pub struct Config {
     pub log_level: tracing::Level,
     /// What the operator should know, though the server can run.
     pub warnings: Vec<String>,
+    peers: Vec<Peer>,
     tls: Tls,
     origins: Origins,
 }
@@ -63,9 +69,11 @@ pub fn data_dir(file: Option<&Path>) -> Result<PathBuf, Error> {
 fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error> {
     let source = Source::read(file)?;
     let (mut document, origins, mut warnings) = source.parse(variables)?;
-    validate::document(&mut document, &mut warnings)
+    let peers = validate::document(&mut document, &mut warnings)
+        .and_then(|()| document.mesh.check())
         .map_err(|fault| origins.error(&fault.key, fault.problem))?;
-    let Document { server, listen, tls, lookup, contact, channels, limits, oper, log } = document;
+    let Document { server, listen, tls, lookup, contact, channels, limits, oper, mesh, log } =
+        document;
 
     let mut read_lines = |key: &str, path: Option<PathBuf>| {
         let Some(path) = path.map(|path| source.resolve(&path)) else { return Ok(None) };
@@ -99,7 +107,7 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         channels,
         limits,
         opers: oper,
-        mesh: Default::default(),
+        mesh: mesh.settings(),
     };
     ermine_core::check_settings(&settings).map_err(|message| origins.keyed_error(&message))?;
 
@@ -110,6 +118,8 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
     Ok(Config {
         data_dir: source.resolve(&server.data_dir),
         settings,
+        mesh_address: mesh.address,
+        peers,
         listen,
         listener_processes: server.listener_processes,
         nameservers: lookup.nameservers.iter().map(|nameserver| nameserver.0).collect(),
@@ -131,8 +141,8 @@ fn default_ports() -> Vec<Listen> {
 }
 
 impl Config {
-    /// Explains why one of [`Self::listen`] could not be opened.
-    pub fn bind_error(&self, address: SocketAddr, cause: io::Error) -> Error {
+    /// Explains why the address under `key` could not be opened.
+    pub fn bind_error(&self, key: &str, address: SocketAddr, cause: io::Error) -> Error {
         let (cause, remedy) = match cause.kind() {
             io::ErrorKind::AddrInUse => (
                 "it is already in use".into(),
@@ -148,9 +158,6 @@ impl Config {
             Some(_) => "",
             None => " (`ermine init` writes an ermine.toml to edit)",
         };
-        self.origins.error(
-            "listen.address",
-            format!("cannot listen on {address}: {cause}; {remedy}{place}"),
-        )
+        self.origins.error(key, format!("cannot listen on {address}: {cause}; {remedy}{place}"))
     }
 }

@@ -9,8 +9,10 @@ use figment::value::{Dict, Value};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::mesh;
+
 /// Sections that are accepted, whatever they hold, and have no effect.
-pub(super) const RESERVED_SECTIONS: [&str; 4] = ["storage", "mesh", "web", "admin"];
+pub(super) const RESERVED_SECTIONS: [&str; 3] = ["storage", "web", "admin"];
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -23,6 +25,7 @@ pub(super) struct Document {
     pub channels: Channels,
     pub limits: Limits,
     pub oper: Vec<Oper>,
+    pub mesh: mesh::Section,
     pub log: Log,
 }
 
@@ -38,6 +41,7 @@ pub(super) fn outline() -> Dict {
             password_hash: Secret(String::new()),
             fingerprint: None,
         }],
+        mesh: mesh::Section { peer: vec![mesh::Entry::default()], ..Default::default() },
         ..Document::default()
     };
     Value::serialize(document).ok().and_then(Value::into_dict).expect("the defaults are a table")
@@ -95,8 +99,16 @@ pub struct Listen {
 }
 
 fn socket_address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SocketAddr, D::Error> {
-    String::deserialize(deserializer).ok().and_then(|text| text.parse().ok()).ok_or_else(|| {
-        D::Error::custom(r#"write an IP address and a port, like "0.0.0.0:6667" or "[::]:6667""#)
+    address_like(deserializer, 6667)
+}
+
+pub(super) fn address_like<'de, D: Deserializer<'de>>(
+    from: D,
+    port: u16,
+) -> Result<SocketAddr, D::Error> {
+    String::deserialize(from).ok().and_then(|text| text.parse().ok()).ok_or_else(|| {
+        let examples = format!(r#""0.0.0.0:{port}" or "[::]:{port}""#);
+        D::Error::custom(format!("write an IP address and a port, like {examples}"))
     })
 }
 

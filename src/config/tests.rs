@@ -65,6 +65,7 @@ fn savings(text: &str) -> Vec<Vec<u8>> {
 #[test]
 fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
     let oper = format!("[[oper]]\nname = 'a'\npassword_hash = '{HASH}'\n");
+    let peer = format!("[[mesh.peer]]\nid = '{}'\n", ermine_mesh::Key::generate().id());
     for (toml, key, remedy) in [
         ("[server]\nnmae = 'a'", "server.nmae", "did you mean `name`"),
         ("[sever]", "sever", "did you mean `server`"),
@@ -103,6 +104,20 @@ fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
         (&oper.replace("m=8", "m=4000000"), "oper[1].password_hash", "1 GiB"),
         (&oper.repeat(2), "oper[2].name", "another name"),
         (&format!("{oper}fingerprint = 'ab'"), "oper[1].fingerprint", "64 hex digits"),
+        (&format!("{TLS_PORT}[[listen]]\naddress = '0.0.0.0:6697'"), "listen[2]", "overlaps"),
+        (&format!("mesh.address = '127.0.0.1:6697'\n{TLS_PORT}"), "mesh.address", "named twice"),
+        ("mesh.address = 'irc.example.net:7067'", "mesh.address", "0.0.0.0:7067"),
+        ("mesh.split_after = '1ms'", "mesh.split_after", "500ms"),
+        ("mesh.log_size = 1", "mesh.log_size", "4KiB"),
+        ("mesh.log_age = '1s'", "mesh.log_age", "mesh.split_after"),
+        ("[[mesh.peers]]", "mesh.peers", "did you mean `peer`"),
+        ("[mesh.peer]", "mesh.peer", "[[mesh.peer]]"),
+        ("[[mesh.peer]]\naddress = 'a:1'", "mesh.peer[1]", "`id` is missing"),
+        ("[[mesh.peer]]\nid = '12D3KooW...'", "mesh.peer[1].id", "ermine id"),
+        (&peer, "mesh.peer[1].address", "mesh.address"),
+        (&format!("{peer}address = 'irc2'"), "mesh.peer[1].address", "host:port"),
+        (&format!("{peer}adress = 'a:1'"), "mesh.peer[1].adress", "did you mean `address`"),
+        (&format!("{peer}address = 'a:1'\n").repeat(2), "mesh.peer[2].id", "listed twice"),
         ("\0\0\0\0\x01", "not UTF-8", "save it as UTF-8"),
         (&"#".repeat(2 << 20), "larger than 1 MiB", "check the path"),
         ("channels.default_modes = 'k'", "channels.default_modes", ""),
@@ -158,10 +173,19 @@ fn variables_override_the_file_and_are_blamed_for_their_faults() {
 #[test]
 fn reserved_sections_and_roles_get_a_warning_each() {
     let toml = "server.roles = ['ircd', 'services']\nstorage.url = 'sled:'\nweb.address = 'a'
-                admin.address = 'b'\n[[mesh.peer]]\nid = 'c'\n";
+                admin.address = 'b'\n";
     let warnings = Folder::new().load(format!("{toml}{TLS_PORT}")).unwrap().warnings;
-    assert_eq!(warnings.len(), 5);
+    assert_eq!(warnings.len(), 4);
     assert!(warnings.iter().all(|warning| warning.ends_with("no effect in this version")));
+}
+
+#[test]
+fn every_machine_can_have_the_same_list_of_peers() {
+    let keys = [(); 3].map(|()| ermine_mesh::Key::generate());
+    let list = keys.iter().map(|key| format!("{{id = '{}', address = '[::1]:1'}}", key.id()));
+    let list = format!("mesh.peer = [{}]", Vec::from_iter(list).join(","));
+    let peers = Folder::new().load(list).unwrap().peers_of(&keys[1]).unwrap();
+    assert_eq!(Vec::from_iter(peers.iter().map(|peer| peer.id)), [keys[0].id(), keys[2].id()]);
 }
 
 #[test]
@@ -246,9 +270,13 @@ fn the_data_folder_is_found_in_a_wrong_file() {
 /// Dotted keys with their values, taking the first entry of a repeated section.
 fn flatten(document: Dict) -> Vec<(String, Value)> {
     let mut keys = Vec::new();
-    for (section, value) in document {
-        let table = value.as_array().map_or(&value, |entries| &entries[0]).as_dict().unwrap();
-        keys.extend(table.iter().map(|(key, value)| (format!("{section}.{key}"), value.clone())));
+    for (name, value) in document {
+        match value.as_array().and_then(<[_]>::first).unwrap_or(&value).as_dict().cloned() {
+            Some(table) => {
+                keys.extend(flatten(table).into_iter().map(|(k, v)| (format!("{name}.{k}"), v)));
+            }
+            None => keys.push((name, value)),
+        }
     }
     keys
 }
@@ -292,7 +320,9 @@ fn the_manual_gives_every_key_and_its_true_default() {
     for ((key, written), (_, default)) in rows.into_iter().zip(flatten(schema::outline())) {
         match written.trim_matches('`') {
             "none" => assert!(matches!(default, Value::Empty(..)), "{key} has a default"),
-            "required" => assert!(key.starts_with("listen.") || key.starts_with("oper."), "{key}"),
+            "required" => {
+                assert!(["listen.", "oper.", "mesh.peer."].iter().any(|it| key.starts_with(it)))
+            }
             written if key == "listen.tls" => assert_eq!(written.parse().ok(), default.to_bool()),
             written => assert_eq!(meaning(&format!("{key} = {written}")), meaning(""), "{key}"),
         }

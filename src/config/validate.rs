@@ -1,5 +1,6 @@
 //! Rules that the types of the values do not express.
 
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use argon2::password_hash::phc::PasswordHash;
@@ -22,7 +23,7 @@ const MAX_HASH_MEMORY: u32 = 1 << 20;
 pub(super) fn document(document: &mut Document, warnings: &mut Vec<String>) -> Result<(), Fault> {
     let Document { server: section, listen, tls, lookup, contact, .. } = &*document;
     server(section)?;
-    ports(listen)?;
+    ports(listen, document.mesh.address)?;
     limits(&document.limits)?;
     require(
         tls.key.is_none() || tls.certificate.is_some(),
@@ -47,7 +48,7 @@ pub(super) fn document(document: &mut Document, warnings: &mut Vec<String>) -> R
     opers(&mut document.oper)
 }
 
-fn require(holds: bool, key: &str, problem: impl Into<String>) -> Result<(), Fault> {
+pub(super) fn require(holds: bool, key: &str, problem: impl Into<String>) -> Result<(), Fault> {
     if holds { Ok(()) } else { Err(Fault::new(key, problem)) }
 }
 
@@ -101,15 +102,28 @@ fn server(server: &Server) -> Result<(), Fault> {
     )
 }
 
-fn ports(ports: &[Listen]) -> Result<(), Fault> {
+fn ports(ports: &[Listen], mesh: Option<SocketAddr>) -> Result<(), Fault> {
     require(ports.len() <= MAX_PORTS, "listen", format!("keep to {MAX_PORTS} sections"))?;
-    ports.iter().enumerate().try_for_each(|(index, Listen { address, .. })| {
-        require(
-            ports[..index].iter().all(|earlier| earlier.address != *address),
-            &format!("listen[{}].address", index + 1),
-            format!("{address} is named twice; remove one or choose another port"),
-        )
-    })
+    let keyed = (1..).zip(ports).map(|(n, port)| (format!("listen[{n}].address"), port.address));
+    let keyed = keyed.chain(mesh.map(|address| ("mesh.address".into(), address)));
+    for (index, (key, address)) in keyed.enumerate() {
+        let mut earlier = ports[..index].iter().map(|port| port.address);
+        let problem = match earlier.find(|other| overlap(address, *other)) {
+            None => continue,
+            Some(other) if other == address => "is named twice".into(),
+            Some(other) => format!("overlaps {other}"),
+        };
+        return Err(Fault::new(
+            key,
+            format!("{address} {problem}; remove one or choose another port"),
+        ));
+    }
+    Ok(())
+}
+
+fn overlap(a: SocketAddr, b: SocketAddr) -> bool {
+    let is_wildcard = a.ip().is_unspecified() || b.ip().is_unspecified();
+    a == b || (is_wildcard && a.is_ipv4() == b.is_ipv4() && a.port() == b.port() && a.port() != 0)
 }
 
 fn limits(limits: &Limits) -> Result<(), Fault> {

@@ -5,13 +5,14 @@ use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixStream;
 
 use anyhow::{Context, bail, ensure};
-use ermine_ipc::{ircd_control, listener_control};
+use ermine_ipc::ircd_control::{self, Phase};
+use ermine_ipc::listener_control;
 
 use super::Supervisor;
 use super::child::Child;
-use super::plan::{self, Plan};
+use super::ports::Port;
 use crate::config::{self, Config};
-use crate::management::{self, ListenerStatus, Listening, Process, Response, Status};
+use crate::management::{self, ListenerStatus, Listening, Peer, Process, Response, Status};
 
 /// Logs how a command went, and tells whoever gave it, unless that was a signal.
 pub fn respond(caller: Option<&UnixStream>, outcome: anyhow::Result<Response>) {
@@ -43,17 +44,26 @@ pub fn ensure_same_folder(config: &Config, folder: &fs::File) -> anyhow::Result<
 impl Supervisor {
     pub fn status(&mut self) -> anyhow::Result<Response> {
         let mut status = Status::default();
-        if let Ok(ircd_control::Answer::Status(ircd)) =
-            self.insist(&ircd_control::Command::Status, &[])
-        {
+        if let Some(ircd) = self.ircd_status() {
             status.connections = Some(ircd.connections);
             status.users = Some(ircd.users);
             status.channels = Some(ircd.channels);
             status.state_digest = Some(ircd.state_digest);
+            status.differing_settings = ircd.differing_settings;
+            status.peers.extend(ircd.peers.into_iter().map(|status| {
+                let listed = self.plan.peers.iter().find(|peer| peer.number == status.node);
+                let address = listed.and_then(|peer| peer.address.clone());
+                Peer { id: listed.map(|peer| peer.id.clone()), address, status }
+            }));
         }
+        // So that ports are open by the time that it is seen to be synced.
+        let _ = self.tend().inspect_err(|error| tracing::error!("{error:#}"));
+        status.synced = self.ircd.phase() == Some(Phase::Synced);
+        status.id.clone_from(&self.plan.own.id);
+        status.mesh_address = self.ports.mesh.as_ref().map(Port::address);
         status.version.clone_from(&self.ircd.version);
         status.pid = rustix::process::getpid().as_raw_nonzero().get();
-        let ports = self.ports.iter();
+        let ports = self.ports.clients.iter().filter(|port| port.is_open());
         status.listen =
             ports.map(|port| Listening { address: port.address(), tls: port.tls }).collect();
 
@@ -76,7 +86,19 @@ impl Supervisor {
         Ok(Response { status: serde_json::to_value(status)?, ..Response::default() })
     }
 
-    pub fn reload(&mut self) -> anyhow::Result<Response> {
+    fn ircd_status(&mut self) -> Option<ircd_control::Status> {
+        match self.insist(&ircd_control::Command::Status, &[]) {
+            Ok(ircd_control::Answer::Status(status)) => Some(status),
+            _ => None,
+        }
+    }
+
+    /// With `publish`, the file's network-wide settings become the network's.
+    pub fn reload(&mut self, publish: bool) -> anyhow::Result<Response> {
+        ensure!(
+            !publish || self.ircd.phase() == Some(Phase::Synced),
+            "this node has not joined a network yet; wait until it has, or reload without --network"
+        );
         let level = self.plan.log_level.clone();
         let mut warnings = config::load(self.config_file.as_deref())
             .map_err(anyhow::Error::from)
@@ -85,26 +107,59 @@ impl Supervisor {
         if level != self.plan.log_level {
             warnings.push("the new log.level takes full effect at the next restart".into());
         }
+        if publish {
+            let published = self.insist(&ircd_control::Command::Publish, &[]);
+            let published = published.and_then(|answer| match answer {
+                ircd_control::Answer::Refused(reason) => bail!(reason),
+                _ => Ok(()),
+            });
+            published.context("this node is reloaded, but the network's settings stay")?;
+        }
+        warnings.extend(self.differences());
         warnings.extend(self.tend().err().map(|error| format!("{error:#}")));
-        Ok(Response::new("reloaded", warnings))
+        let done =
+            if publish { "reloaded, and published the network's settings" } else { "reloaded" };
+        Ok(Response::new(done, warnings))
+    }
+
+    /// Warnings of keys in the file that have no effect, since the network's are in force.
+    fn differences(&mut self) -> Vec<String> {
+        let keys = self.ircd_status().map(|status| status.differing_settings).unwrap_or_default();
+        let (fixed, open): (Vec<_>, Vec<_>) =
+            keys.into_iter().partition(|key| key.ends_with("case_mapping"));
+        let remedies = [
+            (open, "`ermine reload --network` publishes this file's"),
+            (fixed, "it changes only when a network is founded"),
+        ];
+        let warnings =
+            remedies.iter().filter(|(keys, _)| !keys.is_empty()).map(|(keys, remedy)| {
+                format!("the network keeps its own {}; {remedy}", keys.join(", "))
+            });
+        warnings.collect()
     }
 
     /// Puts all of `config` in force, or none of it. Returns its warnings.
     pub fn apply(&mut self, config: Config) -> anyhow::Result<Vec<String>> {
         ensure_same_folder(&config, &self.data_dir.folder)?;
-        let ports = plan::open_ports(&config, &self.ports)?;
-        let old_plan = std::mem::replace(&mut self.plan, Plan::new(&config)?);
+        let ports = self.ports.successors(&config, self.is_serving())?;
+        let plan = self.plan.successor(&config, self.ircd.memory.is_none())?;
+        let old_plan = std::mem::replace(&mut self.plan, plan);
         let old_ports = std::mem::replace(&mut self.ports, ports);
-        // The ircd is last, since clients may see what it does with new settings.
-        let refusal = self.listeners.configure(&self.plan, &self.ports);
-        if let Some(reason) = refusal.or_else(|| self.configure_ircd()) {
+        // The core is last, since clients may see what it does with new settings.
+        let refusal = self.configure_sockets();
+        if let Some(reason) = refusal.or_else(|| self.configure_core()) {
             (self.plan, self.ports) = (old_plan, old_ports);
-            self.listeners.configure(&self.plan, &self.ports);
+            self.configure_sockets();
             bail!(reason);
         }
         // Linking it afresh also has it read the system's resolver settings again.
         self.worker.linked = false;
         Ok(config.warnings)
+    }
+
+    fn configure_sockets(&mut self) -> Option<String> {
+        let refusal = self.listeners.configure(&self.plan, &self.ports.clients);
+        refusal.or_else(|| self.configure_mesh())
     }
 
     /// Tells every client why it is closed, ends every child and forgets the state.
@@ -114,6 +169,6 @@ impl Supervisor {
         }
         self.stop_listeners();
         (self.worker.child, self.worker.linked) = (None, false);
-        (self.ircd.child, self.ircd.memory) = (None, None);
+        self.ircd.forget();
     }
 }

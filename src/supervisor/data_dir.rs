@@ -46,7 +46,9 @@ impl DataDir {
         let (path, draft) = (folder.join("epoch"), folder.join("epoch.new"));
         let stored = fs::read_to_string(&path).ok().and_then(|text| text.trim().parse().ok());
         let seconds = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs());
-        let epoch = stored.unwrap_or(0u32).saturating_add(1).max(seconds.try_into().unwrap_or(0));
+        let next = stored.unwrap_or(0u32).checked_add(1);
+        let next = next.context("`epoch` in the data folder can go no higher; delete it")?;
+        let epoch = next.max(seconds.try_into().unwrap_or(0));
         let store = || {
             let mut file = private_file(&draft)?;
             writeln!(file, "{epoch}")?;

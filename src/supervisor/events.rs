@@ -3,7 +3,7 @@
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use nix::sys::signal::{SigSet, Signal};
@@ -18,6 +18,8 @@ use crate::management::{self, Request, Response};
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 /// When to try again after a failure that no back-off covers.
 const RETRY: Duration = Duration::from_secs(1);
+/// How long `ermine restart` waits for the node to be back in its network.
+const REJOIN_TIME: Duration = Duration::from_secs(10);
 
 /// Signals are blocked and read from a descriptor. Unlike a handler, that holds across
 /// re-execution, so one that arrives in the middle of an upgrade waits and does not kill.
@@ -61,10 +63,23 @@ pub fn first_readable(
 }
 
 impl Supervisor {
-    pub fn serve(mut self, signals: &Signals) -> anyhow::Result<()> {
+    /// `restarter` is given its response once clients are served, or is told that they are not.
+    pub fn serve(
+        mut self,
+        signals: &Signals,
+        mut restarter: Option<(UnixStream, Response)>,
+    ) -> anyhow::Result<()> {
+        let patience = Instant::now() + REJOIN_TIME;
         let caller = loop {
+            let condition = self.ircd.condition;
             let retry = self.tend().inspect_err(|error| tracing::error!("{error:#}")).err();
-            let timeout = self.next_start().or(retry.map(|_| RETRY));
+            let left = patience.saturating_duration_since(Instant::now());
+            self.release(restarter.take_if(|_| left.is_zero() || self.is_serving()));
+            // What the ircd said of itself in the middle of tending has yet to be acted on.
+            let is_stale = self.ircd.condition != condition;
+            let timeout =
+                is_stale.then_some(Duration::ZERO).or(self.next_start()).or(retry.map(|_| RETRY));
+            let timeout = timeout.into_iter().chain(restarter.as_ref().map(|_| left)).min();
             let (request, caller) = match self.wait(signals, timeout).context("cannot wait")? {
                 Some(Event::Signal) => (signals.request(), None),
                 Some(Event::Caller) => self.accept().unzip(),
@@ -82,17 +97,19 @@ impl Supervisor {
                 }
                 None => continue,
             };
+            self.release(restarter.take_if(|_| request != Some(Request::Status)));
             let outcome = match request {
                 None => continue,
                 Some(Request::Stop) => break caller,
                 Some(Request::Status) => self.status(),
-                Some(Request::Reload) => self.reload(),
+                Some(Request::Reload) => self.reload(false),
+                Some(Request::ReloadNetwork) => self.reload(true),
                 Some(Request::Upgrade) => Err(self.upgrade(caller.as_ref())),
                 Some(Request::Restart) => Err(self.restart(caller.as_ref())),
             };
             respond(caller.as_ref(), outcome);
         };
-        self.ports.clear();
+        self.ports.clients.clear();
         self.close_clients("Server shutting down");
         // The caller may start another server as soon as it has its answer.
         drop(self);
@@ -100,13 +117,23 @@ impl Supervisor {
         Ok(())
     }
 
+    fn release(&self, restarter: Option<(UnixStream, Response)>) {
+        let Some((caller, mut response)) = restarter else { return };
+        if !self.is_serving() {
+            let warning = "it has yet to join a network, and serves no client until it has";
+            response.warnings.push(warning.into());
+        }
+        respond(Some(&caller), Ok(response));
+    }
+
     /// How long until a process that is missing may be started.
     fn next_start(&self) -> Option<Duration> {
         let ircd_is_up = self.ircd.child.is_some();
+        let is_short = self.is_serving() && self.listeners.current() < self.plan.listener_processes;
         let missing = [
             (!ircd_is_up, &self.ircd.backoff),
             (ircd_is_up && !self.worker.linked, &self.worker.backoff),
-            (self.listeners.current() < self.plan.listener_processes, &self.listeners.backoff),
+            (is_short, &self.listeners.backoff),
         ];
         missing.iter().filter(|(missing, _)| *missing).map(|(_, backoff)| backoff.remaining()).min()
     }

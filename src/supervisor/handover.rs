@@ -14,6 +14,7 @@ use std::path::Path;
 use anyhow::{Context, bail, ensure};
 use ermine_ipc::clients::ListenerId;
 use ermine_ipc::control::{Channel, MAX_DESCRIPTORS, Received};
+use ermine_ipc::ircd_control::{Condition, ListenerLimits};
 use rustix::process::Pid;
 use serde::{Deserialize, Serialize};
 
@@ -22,7 +23,8 @@ use super::child::Child;
 use super::data_dir::DataDir;
 use super::ircd::Ircd;
 use super::listeners::{Listener, Listeners};
-use super::plan::{Plan, Port};
+use super::plan::Plan;
+use super::ports::{Port, Ports};
 use super::worker::Worker;
 use super::{Supervisor, memory_file};
 use crate::program::Program;
@@ -52,15 +54,18 @@ pub struct Handover {
     lock: Slot,
     socket: Slot,
     pub ports: Vec<PortRecord>,
+    pub mesh_port: Option<PortRecord>,
     ircd_binary: Slot,
     ircd_version: String,
     ircd: Option<ChildRecord>,
     memory: Option<[Slot; 2]>,
+    condition: Option<Condition>,
     worker_binary: Slot,
     worker: Option<ChildRecord>,
     listener_binary: Slot,
     generation: u32,
     next_listener: u32,
+    listener_limits: ListenerLimits,
     listeners: Vec<ListenerRecord>,
     /// Whether every child is linked to the ircd.
     linked: bool,
@@ -96,6 +101,10 @@ impl<'a> Outgoing<'a> {
         Slot(self.0.len() - 1)
     }
 
+    fn port(&mut self, port: &'a Port) -> PortRecord {
+        PortRecord { wanted: port.wanted, tls: port.tls, socket: self.add(&port.socket) }
+    }
+
     fn child(&mut self, child: &'a Child) -> ChildRecord {
         ChildRecord { pid: child.id(), channel: self.add(&child.channel) }
     }
@@ -107,6 +116,10 @@ impl Incoming {
     pub fn take<T: From<OwnedFd>>(&mut self, slot: Slot) -> anyhow::Result<T> {
         let fd = self.0.get_mut(slot.0).and_then(Option::take);
         Ok(fd.context("the hand-over lacks a descriptor")?.into())
+    }
+
+    fn port(&mut self, PortRecord { wanted, tls, socket }: PortRecord) -> anyhow::Result<Port> {
+        Ok(Port { wanted, tls, socket: self.take(socket)? })
     }
 
     fn child(&mut self, record: ChildRecord) -> anyhow::Result<Child> {
@@ -137,22 +150,19 @@ impl Supervisor {
             folder: fds.add(&data_dir.folder),
             lock: fds.add(&data_dir.lock),
             socket: fds.add(&data_dir.socket),
-            ports: (self.ports.iter())
-                .map(|port| PortRecord {
-                    wanted: port.wanted,
-                    tls: port.tls,
-                    socket: fds.add(&port.socket),
-                })
-                .collect(),
+            ports: self.ports.clients.iter().map(|port| fds.port(port)).collect(),
+            mesh_port: self.ports.mesh.as_ref().map(|port| fds.port(port)),
             ircd_binary: fds.add(&ircd.binary.file),
             ircd_version: ircd.version.clone(),
             ircd: ircd.child.as_ref().map(|child| fds.child(child)),
             memory: ircd.memory.as_ref().map(|files| files.each_ref().map(|file| fds.add(file))),
+            condition: ircd.condition,
             worker_binary: fds.add(&worker.binary.file),
             worker: worker.child.as_ref().map(|child| fds.child(child)),
             listener_binary: fds.add(&listeners.binary.file),
             generation: listeners.generation,
             next_listener: listeners.next_id,
+            listener_limits: listeners.limits,
             listeners: (listeners.all.iter())
                 .map(|listener| ListenerRecord {
                     id: listener.id.0,
@@ -212,7 +222,7 @@ impl Handover {
         config_file: Option<&Path>,
     ) -> anyhow::Result<Supervisor> {
         let mut ircd = Ircd::new(fds.binary(Program::Ircd, self.ircd_binary)?);
-        ircd.version = self.ircd_version;
+        (ircd.version, ircd.condition) = (self.ircd_version, self.condition);
         ircd.child = self.ircd.map(|record| fds.child(record)).transpose()?;
         if let Some([first, second]) = self.memory {
             ircd.memory = Some([fds.take(first)?, fds.take(second)?]);
@@ -221,14 +231,15 @@ impl Handover {
         worker.child = self.worker.map(|record| fds.child(record)).transpose()?;
         let mut listeners = Listeners::new(fds.binary(Program::Listener, self.listener_binary)?);
         (listeners.generation, listeners.next_id) = (self.generation, self.next_listener);
+        listeners.limits = self.listener_limits;
         for ListenerRecord { id, generation, accepting, child } in self.listeners {
             let (id, child, linked) = (ListenerId(id), fds.child(child)?, self.linked);
             listeners.all.push(Listener { id, generation, accepting, child, linked });
         }
-        let mut ports = Vec::new();
-        for PortRecord { wanted, tls, socket } in self.ports {
-            ports.push(Port { wanted, tls, socket: fds.take(socket)? });
-        }
+        let ports = Ports {
+            clients: self.ports.into_iter().map(|port| fds.port(port)).collect::<Result<_, _>>()?,
+            mesh: self.mesh_port.map(|port| fds.port(port)).transpose()?,
+        };
         Ok(Supervisor {
             config_file: config_file.map(Path::to_owned),
             installation: Installation(std::env::args_os().next().unwrap_or_default().into()),

@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail};
-use ermine_ipc::ircd_control::{Answer, ColdStart, Command};
+use ermine_ipc::ircd_control::{Answer, ColdStart, Command, Condition, Phase};
 
 use super::backoff::Backoff;
 use super::binary::Binary;
@@ -14,7 +14,6 @@ use super::child::Child;
 use super::{Supervisor, memory_file};
 use crate::program::Program;
 
-const NODE: u32 = 1;
 /// State that this many starts in a row have died on is given up.
 const MAX_FAILED_RESTORES: u32 = 8;
 /// How long a command waits for an ircd that is backing off.
@@ -26,19 +25,33 @@ pub struct Ircd {
     pub memory: Option<[File; 2]>,
     pub child: Option<Child>,
     pub version: String,
+    /// As last reported of the state in `memory`, so it holds through a crash.
+    pub condition: Option<Condition>,
     pub backoff: Backoff,
     failed_restores: u32,
 }
 
 impl Ircd {
     pub fn new(binary: Binary) -> Self {
-        let (version, backoff) = Default::default();
-        Self { binary, memory: None, child: None, version, backoff, failed_restores: 0 }
+        let (memory, child, version, condition, backoff) = Default::default();
+        Self { binary, memory, child, version, condition, backoff, failed_restores: 0 }
+    }
+
+    pub fn phase(&self) -> Option<Phase> {
+        self.condition.map(|condition| condition.phase)
+    }
+
+    /// Ends the process and drops its state, so that the next start is cold.
+    pub fn forget(&mut self) {
+        (self.child, self.memory, self.condition) = (None, None, None);
     }
 }
 
 impl Supervisor {
     pub fn tend_ircd(&mut self) -> anyhow::Result<()> {
+        if self.ircd.child.is_some() && self.ircd.phase() == Some(Phase::Spent) {
+            self.start_afresh();
+        }
         if self.ircd.child.is_some() || !self.ircd.backoff.is_over() {
             return Ok(());
         }
@@ -67,7 +80,8 @@ impl Supervisor {
             Some(memory) => (memory, None),
             None => {
                 let (epoch, settings) = (self.data_dir.next_epoch()?, self.plan.settings.clone());
-                (&*fresh.insert(empty_memory()?), Some(ColdStart { node: NODE, epoch, settings }))
+                let node = self.plan.own.number;
+                (&*fresh.insert(empty_memory()?), Some(ColdStart { node, epoch, settings }))
             }
         };
         let child = Child::spawn(&self.ircd.binary, &self.plan.log_level)?;
@@ -86,10 +100,20 @@ impl Supervisor {
     }
 
     fn start_cold(&mut self, reason: &str) {
-        if self.ircd.memory.take().is_some() {
+        if self.ircd.memory.is_some() {
             tracing::error!("ermine-ircd must start cold, which closes every client: {reason}");
             self.stop_listeners();
+            self.ircd.forget();
         }
+    }
+
+    /// The ircd has closed its clients and said why. This closes any that have come since.
+    fn start_afresh(&mut self) {
+        tracing::warn!("starting ermine-ircd afresh; client ports open again once it has synced");
+        let _ = self.ask_ircd(&Command::Shutdown("Server rejoining the network".into()), &[]);
+        self.stop_listeners();
+        self.ircd.forget();
+        self.ircd.backoff.died(Program::Ircd, true);
     }
 
     /// Tells a ready ircd whatever it may have missed. It is then linked like any other.
@@ -97,15 +121,32 @@ impl Supervisor {
         self.listeners.unlink();
         self.worker.linked = false;
         self.ask_ircd(&Command::Serve { upgraded }, &[])?;
-        if let Some(reason) = self.configure_ircd() {
+        if let Some(reason) = self.configure_core() {
             tracing::warn!("ermine-ircd keeps its earlier settings: {reason}");
+        }
+        if let Some(reason) = self.configure_mesh() {
+            // Left running, it would stay cut off.
+            self.bury_ircd(&anyhow!(reason));
         }
         Ok(())
     }
 
     /// Returns its reason if the ircd refuses. One that is down is configured when it is back.
-    pub fn configure_ircd(&mut self) -> Option<String> {
-        match self.ask_ircd(&Command::Configure(self.plan.settings.clone()), &[]) {
+    pub fn configure_core(&mut self) -> Option<String> {
+        self.refusal_of(&Command::Configure(self.plan.settings.clone()), &[])
+    }
+
+    /// As [`Self::configure_core`].
+    pub fn configure_mesh(&mut self) -> Option<String> {
+        let port = self.ports.mesh.take();
+        let socket = port.as_ref().map(|port| port.socket.as_fd());
+        let refusal = self.refusal_of(&Command::Mesh(self.plan.mesh()), socket.as_slice());
+        self.ports.mesh = port;
+        refusal
+    }
+
+    fn refusal_of(&mut self, command: &Command, fds: &[BorrowedFd<'_>]) -> Option<String> {
+        match self.ask_ircd(command, fds) {
             Ok(Answer::Refused(reason)) => Some(reason),
             _ => None,
         }
@@ -123,14 +164,28 @@ impl Supervisor {
         })
     }
 
-    fn exchange(&self, command: &Command, fds: &[BorrowedFd<'_>]) -> anyhow::Result<Answer> {
+    fn exchange(&mut self, command: &Command, fds: &[BorrowedFd<'_>]) -> anyhow::Result<Answer> {
         let child = self.ircd.child.as_ref().context("it is down")?;
-        let mut answer = child.ask(command, fds)?;
-        while let Answer::Faulty(id, reason) = answer {
-            self.listeners.kill(id, &reason);
-            answer = child.receive()?;
+        child.channel.send(command, fds).context("it is gone")?;
+        self.await_answer()
+    }
+
+    fn await_answer(&mut self) -> anyhow::Result<Answer> {
+        loop {
+            if let Some(answer) = self.receive_from_ircd()? {
+                return Ok(answer);
+            }
         }
-        Ok(answer)
+    }
+
+    /// None for what it says unasked, which is dealt with here.
+    fn receive_from_ircd(&mut self) -> anyhow::Result<Option<Answer>> {
+        match self.ircd.child.as_ref().context("it is down")?.receive()? {
+            Answer::Faulty(id, reason) => self.listeners.kill(id, &reason),
+            Answer::Condition(condition) => self.ircd.condition = Some(condition),
+            answer => return Ok(Some(answer)),
+        }
+        Ok(None)
     }
 
     /// Like [`Self::ask_ircd`], but sees a crash through if that takes only a moment.
@@ -148,10 +203,8 @@ impl Supervisor {
 
     /// Its channel is readable though nothing was asked.
     pub fn hear_ircd(&mut self) {
-        match self.ircd.child.as_ref().map(Child::receive) {
-            Some(Ok(Answer::Faulty(id, reason))) => self.listeners.kill(id, &reason),
-            Some(Err(error)) => self.bury_ircd(&error),
-            _ => {}
+        if let Err(error) = self.receive_from_ircd() {
+            self.bury_ircd(&error);
         }
     }
 
@@ -167,11 +220,10 @@ impl Supervisor {
         let (Some(child), Some(memory)) = (&self.ircd.child, &self.ircd.memory) else {
             bail!("ermine-ircd is down");
         };
-        let sent = child.channel.send(&Command::Replace, &[binary.file.as_fd()]);
-        let answer = sent.context("it is gone").and_then(|()| {
-            self.exchange(&Command::Restore { cold: None }, &memory.each_ref().map(File::as_fd))
-        });
-        let error = match answer {
+        let memory = memory.each_ref().map(File::as_fd);
+        let sent = (child.channel.send(&Command::Replace, &[binary.file.as_fd()]))
+            .and_then(|()| child.channel.send(&Command::Restore { cold: None }, &memory));
+        let error = match sent.context("it is gone").and_then(|()| self.await_answer()) {
             Ok(Answer::Ready { version }) => {
                 // From here on the journal is the new binary's, and so is any crash restart.
                 (self.ircd.binary, self.ircd.version) = (binary, version);

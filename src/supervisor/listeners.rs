@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, bail};
 use ermine_ipc::clients::ListenerId;
-use ermine_ipc::ircd_control;
+use ermine_ipc::ircd_control::{self, ListenerLimits, Phase};
 use ermine_ipc::listener_control::{Answer, Command};
 
 use super::Supervisor;
@@ -14,7 +14,8 @@ use super::backoff::Backoff;
 use super::binary::Binary;
 use super::child::Child;
 use super::events::first_readable;
-use super::plan::{Plan, Port};
+use super::plan::Plan;
+use super::ports::Port;
 use crate::program::Program;
 
 /// A listener that is told to stop takes two seconds at most.
@@ -31,10 +32,15 @@ pub struct Listener {
 }
 
 impl Listener {
-    fn configure(&self, plan: &Plan, ports: &[Port]) -> anyhow::Result<Answer> {
+    fn configure(
+        &self,
+        plan: &Plan,
+        ports: &[Port],
+        limits: ListenerLimits,
+    ) -> anyhow::Result<Answer> {
         let ports = if self.accepting { ports } else { &[] };
         let sockets: Vec<_> = ports.iter().map(|port| port.socket.as_fd()).collect();
-        self.ask(&Command::Configure(plan.setup(ports)), &sockets)
+        self.ask(&Command::Configure(plan.setup(ports, limits)), &sockets)
     }
 
     /// One that fails is killed, and the main loop then finds it dead.
@@ -50,13 +56,15 @@ pub struct Listeners {
     pub all: Vec<Listener>,
     /// Whether the present ircd knows who is alive.
     pub announced: bool,
+    /// As they were last given.
+    pub limits: ListenerLimits,
     pub backoff: Backoff,
 }
 
 impl Listeners {
     pub fn new(binary: Binary) -> Self {
-        let (all, backoff) = Default::default();
-        Self { binary, generation: 1, next_id: 1, all, announced: false, backoff }
+        let (all, limits, backoff) = Default::default();
+        Self { binary, generation: 1, next_id: 1, all, announced: false, limits, backoff }
     }
 
     /// How many of the newest generation are accepting.
@@ -90,7 +98,7 @@ impl Listeners {
 
     /// Returns the reason if one refuses, in which case others may have agreed.
     pub fn configure(&self, plan: &Plan, ports: &[Port]) -> Option<String> {
-        self.all.iter().find_map(|listener| match listener.configure(plan, ports) {
+        self.all.iter().find_map(|listener| match listener.configure(plan, ports, self.limits) {
             Ok(Answer::Refused(reason)) => Some(reason),
             _ => None,
         })
@@ -101,7 +109,7 @@ impl Listeners {
         let (id, generation) = (ListenerId(self.next_id), self.generation);
         self.next_id += 1;
         let listener = Listener { id, generation, accepting: true, child, linked: false };
-        match listener.configure(plan, ports) {
+        match listener.configure(plan, ports, self.limits) {
             Ok(Answer::Refused(reason)) => bail!(reason),
             Err(error) => bail!("{error} ({})", listener.child.end()),
             Ok(_) => self.all.push(listener),
@@ -134,8 +142,19 @@ impl Supervisor {
     pub fn tend_listeners(&mut self) -> anyhow::Result<()> {
         // Clients are waiting on those that exist, so they are linked before any is started.
         let linked = self.link_listeners();
-        let staffed = self.listeners.staff(&self.plan, &self.ports);
+        let (plan, ports) = (&self.plan, &self.ports.clients);
+        if let Some(condition) = self.ircd.condition
+            && condition.limits != std::mem::replace(&mut self.listeners.limits, condition.limits)
+        {
+            self.listeners.configure(plan, ports);
+        }
+        let staffed = if self.is_serving() { self.listeners.staff(plan, ports) } else { Ok(()) };
         linked.and(staffed).and(self.link_listeners())
+    }
+
+    /// Until it is, there are no listeners.
+    pub fn is_serving(&self) -> bool {
+        self.ircd.phase() == Some(Phase::Synced) && self.ports.clients.iter().all(Port::is_open)
     }
 
     fn link_listeners(&mut self) -> anyhow::Result<()> {

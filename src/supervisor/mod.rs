@@ -14,24 +14,26 @@ mod handover;
 mod ircd;
 mod listeners;
 mod plan;
+mod ports;
 mod upgrade;
 mod worker;
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::config;
-use crate::program::{self, Program};
+use crate::program::Program;
 use binary::Installation;
 use data_dir::DataDir;
 use events::Signals;
 use ircd::Ircd;
 use listeners::Listeners;
-use plan::{Plan, Port};
+use plan::Plan;
+use ports::Ports;
 pub use upgrade::{prove, resume};
 use worker::Worker;
 
@@ -40,7 +42,7 @@ struct Supervisor {
     config_file: Option<PathBuf>,
     installation: Installation,
     plan: Plan,
-    ports: Vec<Port>,
+    ports: Ports,
     listeners: Listeners,
     worker: Worker,
     ircd: Ircd,
@@ -48,7 +50,7 @@ struct Supervisor {
     data_dir: DataDir,
 }
 
-pub fn run(config_file: Option<&Path>) -> anyhow::Result<()> {
+pub fn run(config_file: Option<&Path>, bootstrap_network: bool) -> anyhow::Result<()> {
     let signals = Signals::take_over()?;
     let config = config::load(config_file)?;
     Program::Supervisor.begin(config.log_level);
@@ -59,8 +61,8 @@ pub fn run(config_file: Option<&Path>) -> anyhow::Result<()> {
     let installation = Installation::of_this_process()?;
     let mut supervisor = Supervisor {
         config_file: config_file.map(Path::to_owned),
-        plan: Plan::new(&config)?,
-        ports: Vec::new(),
+        plan: Plan::new(&config, bootstrap_network)?,
+        ports: Ports::default().successors(&config, false)?,
         listeners: Listeners::new(installation.open(Program::Listener)?),
         worker: Worker::new(installation.open(Program::Auth)?),
         ircd: Ircd::new(installation.open(Program::Ircd)?),
@@ -69,25 +71,15 @@ pub fn run(config_file: Option<&Path>) -> anyhow::Result<()> {
     };
     supervisor.tend_ircd()?;
     supervisor.tend_worker()?;
-    supervisor.ports = plan::open_ports(&config, &[])?;
     supervisor.tend()?;
-
-    tracing::info!("{} is serving {}", program::version(), config.settings.name);
-    for port in &supervisor.ports {
-        let (address, kind) = (port.address(), if port.tls { "with TLS" } else { "in plain text" });
-        match config.file {
-            Some(_) => tracing::info!("listening on {address} {kind}"),
-            // The server is of use even if nobody reads its output.
-            None => drop(writeln!(io::stdout(), "Connect an IRC client to {address} {kind}")),
-        }
-    }
-    supervisor.serve(&signals)
+    supervisor.serve(&signals, None)
 }
 
 impl Supervisor {
     /// Starts and links whatever is missing and not backing off. Returns the first failure.
     fn tend(&mut self) -> anyhow::Result<()> {
-        [self.tend_ircd(), self.tend_listeners(), self.tend_worker()].into_iter().collect()
+        let (ircd, ports) = (self.tend_ircd(), self.tend_ports());
+        ircd.and(ports).and(self.tend_listeners()).and(self.tend_worker())
     }
 }
 

@@ -19,7 +19,7 @@ use super::commands::{ensure_same_folder, respond};
 use super::events::Signals;
 use super::handover::{Handover, Occasion};
 use super::ircd::Ircd;
-use super::plan::{self, Plan};
+use super::ports;
 use super::{Supervisor, memory_file};
 use crate::config;
 use crate::management::Response;
@@ -128,16 +128,18 @@ pub fn prove(config_file: Option<&Path>) -> anyhow::Result<()> {
     let (handover, mut fds) = Handover::receive()?;
     let config = config::load(config_file)?;
     ensure_same_folder(&config, &fds.take(handover.folder)?)?;
-    Plan::new(&config)?;
-    for listen in &config.listen {
-        let address = listen.address;
+    let is_restart = matches!(handover.occasion, Occasion::Restart);
+    handover.plan.successor(&config, is_restart)?;
+    let clients =
+        config.listen.iter().map(|it| ("listen.address", it.address, &handover.ports[..]));
+    let mesh = config.mesh_address.map(|it| ("mesh.address", it, handover.mesh_port.as_slice()));
+    for (key, address, held) in clients.chain(mesh) {
         // A restart closes ports before it opens any, so it can move one to another address.
-        let held = handover.ports.iter().any(|port| match handover.occasion {
-            Occasion::Upgrade { .. } => port.wanted == address,
-            Occasion::Restart => port.wanted.port() == address.port(),
+        let is_held = held.iter().any(|port| {
+            port.wanted == address || (is_restart && port.wanted.port() == address.port())
         });
-        if !held {
-            plan::bind(address).map_err(|error| config.bind_error(address, error))?;
+        if !is_held {
+            ports::bind(address).map_err(|error| config.bind_error(key, address, error))?;
         }
     }
     Program::Supervisor.proven();
@@ -153,14 +155,13 @@ pub fn resume(config_file: Option<&Path>) -> anyhow::Result<()> {
     Program::Supervisor.begin(config.as_ref().map_or(old_level, |config| config.log_level));
     let caller: Option<UnixStream> = handover.caller.map(|slot| fds.take(slot)).transpose()?;
     let occasion = handover.occasion.clone();
+    let is_restart = matches!(occasion, Occasion::Restart);
     let mut supervisor = handover.adopt(&mut fds, config_file)?;
 
     // The proof passed, so this fails only if the file or the machine has changed since.
     let applied = config.map_err(anyhow::Error::from).and_then(|config| {
-        if let Occasion::Restart = occasion {
-            supervisor
-                .ports
-                .retain(|port| config.listen.iter().any(|to| to.address == port.wanted));
+        if is_restart {
+            supervisor.ports.keep_named(&config);
         }
         supervisor.apply(config)
     });
@@ -177,7 +178,13 @@ pub fn resume(config_file: Option<&Path>) -> anyhow::Result<()> {
         (Err(error), _) => Err(anyhow!("{done}, but the old settings stay: {error:#}")),
         (_, Err(error)) => Err(anyhow!("{done}, but {error:#}")),
     };
-    respond(caller.as_ref(), outcome);
-    drop((caller, fds));
-    supervisor.serve(&signals)
+    drop(fds);
+    let restarter = match (caller, outcome) {
+        (Some(caller), Ok(response)) if is_restart => Some((caller, response)),
+        (caller, outcome) => {
+            respond(caller.as_ref(), outcome);
+            None
+        }
+    };
+    supervisor.serve(&signals, restarter)
 }

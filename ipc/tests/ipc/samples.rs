@@ -103,7 +103,9 @@ fn a_saved_link_loads_and_resends() {
 
 #[test]
 fn the_ircds_commands_and_answers_load() {
-    use ermine_ipc::ircd_control::{Answer, ColdStart, Command, Status};
+    use ermine_ipc::ircd_control::{
+        Answer, ColdStart, Command, Condition, ListenerLimits, MeshSetup, PeerStatus, Phase, Status,
+    };
     let id = ermine_ipc::clients::ListenerId(3);
     let commands = [
         Command::Restore { cold: Some(ColdStart { node: 1, epoch: 2, settings: "{}".into() }) },
@@ -117,13 +119,30 @@ fn the_ircds_commands_and_answers_load() {
         Command::Sample,
         Command::Replace,
         Command::Shutdown("why".into()),
+        Command::Mesh(Some(MeshSetup {
+            key: vec![1],
+            peers: vec![("id".into(), Some("a:1".into()))],
+        })),
+        Command::Mesh(None),
+        Command::Publish,
     ];
     assert!(load_frames("ircd-commands-1.bin", &commands) == commands);
     let answers = [
         Answer::Done,
         Answer::Refused("why".into()),
         Answer::Ready { version: "ermine-0.1.0".into() },
-        Answer::Status(Status { connections: 3, users: 2, channels: 1, state_digest: "ab".into() }),
+        Answer::Status(Status {
+            connections: 3,
+            users: 2,
+            channels: 1,
+            state_digest: "ab".into(),
+            peers: vec![PeerStatus { node: 9, round_trip_ms: Some(4), ..PeerStatus::default() }],
+            differing_settings: vec!["oper".into()],
+        }),
+        Answer::Condition(Condition {
+            phase: Phase::Synced,
+            limits: ListenerLimits { send_queue: 8192, handshake_timeout_ms: 900 },
+        }),
         Answer::Faulty(id, "why".into()),
     ];
     assert_eq!(load_frames("ircd-answers-1.bin", &answers), answers);

@@ -40,6 +40,12 @@ pub enum Entry<'a> {
     /// The input with this number, counted from the checkpoint, caused a panic.
     #[n(8)]
     Panicked(#[n(0)] u64),
+    #[n(9)]
+    Publish,
+    #[n(10)]
+    Packets(#[n(0)] u32, #[cbor(b(1), with = "minicbor::bytes")] &'a [u8]),
+    #[n(11)]
+    Link(#[n(0)] u32, #[n(1)] bool),
 }
 
 pub fn now() -> Now {

@@ -1,6 +1,6 @@
 //! A checkpoint: the shell's envelope in CBOR, then the core's own bytes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 
 use ermine_ipc::clients::ListenerId;
@@ -25,6 +25,15 @@ pub struct Envelope {
     pub version: String,
     #[n(2)]
     pub links: BTreeMap<ListenerId, Link>,
+    /// The neighbours that the core takes to be linked.
+    #[n(3)]
+    pub neighbours: BTreeSet<u32>,
+    /// The core has called for a cold start.
+    #[n(4)]
+    pub spent: bool,
+    /// The steady times at which packets that caused a panic were lately skipped.
+    #[n(5)]
+    pub skipped_packets: Vec<u64>,
 }
 
 pub fn write(envelope: &Envelope, core: &impl Logic) -> Vec<u8> {

@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 
 use ermine_core::{Request, Verdict};
 use ermine_ipc::control::{Channel, Received};
-use ermine_ipc::ircd_control::{Answer, Command, Status};
+use ermine_ipc::ircd_control::{Answer, Command, Condition};
 use rustix::event::epoll::{Event, EventFlags};
 
 use crate::batch::{self, Draft, Entry};
@@ -45,6 +45,8 @@ struct Shell<L> {
     draft: Draft,
     wires: Wires,
     passwords: Passwords,
+    /// What the supervisor was last told.
+    condition: Option<Condition>,
 }
 
 impl<L: Logic> Shell<L> {
@@ -72,7 +74,8 @@ impl<L: Logic> Shell<L> {
         let (wires, passwords) = (Wires::new()?, Passwords::new()?);
         wires.watch(Source::Supervisor, &control)?;
         wires.watch(Source::Passwords, &passwords)?;
-        let mut shell = Self { control, state, draft: Draft::new(), wires, passwords };
+        let mut shell =
+            Self { control, state, draft: Draft::new(), wires, passwords, condition: None };
         shell.state.machine.requests = shell.state.machine.core.pending_requests();
         shell.control.send(&Answer::Ready { version: version.into() }, &[])?;
 
@@ -84,6 +87,12 @@ impl<L: Logic> Shell<L> {
         if upgraded || shell.state.machine.envelope.version != version {
             shell.draft.push(&Entry::Upgraded(version));
         }
+        shell.report_links_down();
+        // A node with no peers founds its network at this tick, and so is never seen to wait.
+        let now = batch::now();
+        if shell.state.machine.core.next_deadline().is_some_and(|at| at <= now.steady) {
+            shell.draft.push(&Entry::Tick);
+        }
         shell.commit()?;
         shell.control.send(&Answer::Done, &[])?;
         Ok(Some(shell))
@@ -94,13 +103,19 @@ impl<L: Logic> Shell<L> {
         loop {
             let deadline = self.state.machine.core.next_deadline();
             let wake_at = deadline.into_iter().chain(self.wires.deadline()).min();
-            let timeout = match self.draft.is_empty() {
+            // Meanwhile the mesh holds a bounded amount, and drops the rest for the log to repair.
+            let congested = self.wires.is_congested();
+            let has_news = !congested && self.state.machine.neighbours.has_news();
+            let timeout = match self.draft.is_empty() && !has_news {
                 true => wake_at.map(|at| at.saturating_sub(batch::now().steady)),
                 false => Some(0),
             };
             self.wires.wait(&mut events, timeout)?;
 
             let commanded = self.gather(&events);
+            if !congested {
+                self.state.machine.neighbours.gather(&mut self.draft);
+            }
             let now = batch::now();
             if deadline.is_some_and(|at| at <= now.steady) {
                 self.draft.push(&Entry::Tick);
@@ -120,6 +135,7 @@ impl<L: Logic> Shell<L> {
         for event in events.iter().filter(|event| { event.flags } != EventFlags::OUT) {
             match Source::of(event) {
                 Source::Supervisor => commanded = true,
+                Source::Mesh => self.state.machine.neighbours.answer_bell(),
                 Source::Passwords => {
                     for (id, verdict) in self.passwords.verdicts() {
                         self.draft.push(&Entry::PasswordChecked(id, verdict));
@@ -138,6 +154,13 @@ impl<L: Logic> Shell<L> {
             }
         }
         commanded
+    }
+
+    /// For links that ended with their mesh, which could not tell of it.
+    fn report_links_down(&mut self) {
+        for node in &self.state.machine.envelope.neighbours {
+            self.draft.push(&Entry::Link(*node, false));
+        }
     }
 
     fn commit(&mut self) -> Result<(), Error> {
@@ -159,11 +182,16 @@ impl<L: Logic> Shell<L> {
                 }
             }
         }
+        machine.neighbours.flush();
         self.wires.transmit(&mut machine.envelope.links, now, &mut machine.faulty)?;
         machine.faulty.dedup_by_key(|(id, _)| *id);
         for (id, reason) in machine.faulty.drain(..) {
             self.wires.detach(Source::Listener(id));
             self.control.send(&Answer::Faulty(id, reason), &[])?;
+        }
+        let condition = machine.condition();
+        if self.condition.replace(condition) != Some(condition) {
+            self.control.send(&Answer::Condition(condition), &[])?;
         }
         Ok(())
     }
@@ -213,16 +241,23 @@ impl<L: Logic> Shell<L> {
                 Ok(_) => self.draft.push(&Entry::Configure(&json)),
                 Err(error) => return Ok(Answer::Refused(error.to_string())),
             },
-            (Command::Shutdown(reason), _) => self.draft.push(&Entry::Shutdown(&reason)),
-            (Command::Status, _) => {
-                let status = machine.core.status();
-                return Ok(Answer::Status(Status {
-                    connections: status.connections as u64,
-                    users: status.users as u64,
-                    channels: status.channels as u64,
-                    state_digest: status.state_digest,
-                }));
+            (Command::Shutdown(reason), _) => {
+                self.draft.push(&Entry::Shutdown(&reason));
+                self.state.commit(&mut self.draft, batch::now())?;
+                self.state.machine.neighbours.bid_farewell();
             }
+            (Command::Publish, _) if !machine.core.is_synced() => {
+                return Ok(Answer::Refused("this node has not joined a network yet".into()));
+            }
+            (Command::Publish, _) => self.draft.push(&Entry::Publish),
+            (Command::Mesh(setup), socket) => {
+                match machine.neighbours.configure(setup, socket, &self.wires) {
+                    Ok(true) => self.report_links_down(),
+                    Ok(false) => {}
+                    Err(error) => return Ok(Answer::Refused(error.to_string())),
+                }
+            }
+            (Command::Status, _) => return Ok(Answer::Status(machine.status())),
             (Command::Sample, Some(file)) => {
                 if let Err(error) = File::from(file).write_all_at(&self.state.snapshot(), 0) {
                     return Ok(Answer::Refused(error.to_string()));

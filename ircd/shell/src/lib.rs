@@ -3,14 +3,17 @@
 //! The invariant: an input is in the journal before it is stepped, and so before it is acknowledged
 //! or anything that it caused is sent. Whenever this process dies, its successor reaches the same
 //! state and numbers its outputs the same way, and the listeners drop those that they have seen.
+//! Packets for other nodes are not sent again: the log repairs what they miss.
 
 mod batch;
 mod checkpoint;
 mod event_loop;
 mod logic;
 mod machine;
+mod neighbours;
 mod passwords;
 mod recovery;
+mod status;
 mod store;
 mod wires;
 
@@ -44,6 +47,8 @@ pub enum Error {
     Unrecoverable(&'static str),
     #[error("the supervisor sent a command out of turn")]
     OutOfTurn,
+    #[error(transparent)]
+    Mesh(#[from] ermine_mesh::Error),
     #[error(transparent)]
     Frame(#[from] ermine_ipc::frame::Error),
     #[error(transparent)]

@@ -1,6 +1,7 @@
 //! What the shell needs of a core.
 
 use ermine_core::{Core, Input, Now, Outputs, Request, RestoreError, Start, Status};
+use ermine_settings::Settings;
 
 /// A deterministic state machine. Each method is as on [`Core`].
 pub trait Logic: Sized {
@@ -11,6 +12,8 @@ pub trait Logic: Sized {
     fn checkpoint(&self, out: &mut Vec<u8>);
     fn restore(checkpoint: &[u8]) -> Result<Self, RestoreError>;
     fn status(&self) -> Status;
+    fn is_synced(&self) -> bool;
+    fn settings(&self) -> &Settings;
 }
 
 impl Logic for Core {
@@ -40,5 +43,13 @@ impl Logic for Core {
 
     fn status(&self) -> Status {
         Core::status(self)
+    }
+
+    fn is_synced(&self) -> bool {
+        Core::is_synced(self)
+    }
+
+    fn settings(&self) -> &Settings {
+        Core::settings(self)
     }
 }

@@ -1,20 +1,23 @@
-//! The core and its links: all that a journal drives. Nothing here does I/O but logging.
+//! The core and its links: all that a journal drives. Its outputs are only queued, or logged.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use ermine_core::{Input, Now, Outputs, Request};
+use ermine_core::{Input, MeshOrder, NodeId, Now, Outputs, Request};
 use ermine_ipc::clients::{ListenerId, Order, Report, Token};
 use ermine_ipc::frame;
-use ermine_ipc::link::Link;
 use ermine_settings::Settings;
 
 use crate::batch::{Batch, Entry};
 use crate::checkpoint::Envelope;
+use crate::neighbours::Neighbours;
 use crate::{Error, Logic};
 
 /// A client's report gets one try, and its stand-in gets two like any other input.
 pub const MAX_PANICS: u32 = 3;
+/// A skipped packet is asked for again. If it keeps causing panics, only a snapshot gets past it.
+const MAX_SKIPPED_PACKETS: usize = 4;
+const SKIPS_FORGOTTEN_MS: u64 = 300_000;
 
 pub fn parse_settings(json: &str) -> Result<Settings, Error> {
     let settings =
@@ -26,6 +29,8 @@ pub fn parse_settings(json: &str) -> Result<Settings, Error> {
 pub struct Machine<L> {
     pub core: L,
     pub envelope: Envelope,
+    /// There are none during a replay, which therefore sends nothing.
+    pub neighbours: Neighbours,
     /// For the shell to take after each batch.
     pub requests: Vec<Request>,
     /// Listeners that sent what cannot be read, for the shell to take after each batch.
@@ -38,7 +43,8 @@ pub struct Machine<L> {
 
 impl<L: Logic> Machine<L> {
     pub fn new(envelope: Envelope, core: L) -> Self {
-        Self { core, envelope, requests: Vec::new(), faulty: Vec::new(), position: 0, replay: None }
+        let (neighbours, requests, faulty) = Default::default();
+        Self { core, envelope, neighbours, requests, faulty, position: 0, replay: None }
     }
 
     /// After [`Error::Panicked`], only `position` can be trusted.
@@ -69,6 +75,13 @@ impl<L: Logic> Machine<L> {
             }
             Entry::Shutdown(reason) => Input::Shutdown(reason.into()),
             Entry::Tick => Input::Tick,
+            Entry::Publish => Input::Publish,
+            Entry::Packets(node, packets) => Input::Packets(NodeId(node), packets),
+            Entry::Link(node, up) => {
+                let linked = &mut self.envelope.neighbours;
+                _ = if up { linked.insert(node) } else { linked.remove(&node) };
+                Input::Link(NodeId(node), up)
+            }
         };
         self.step(now, input)
     }
@@ -96,20 +109,37 @@ impl<L: Logic> Machine<L> {
             && let Some(&panics) = marks.get(&self.position)
         {
             // An earlier try has logged all but the last.
-            if let Input::Listener(_, report) = &input
-                && marks.keys().next_back() == Some(&self.position)
-            {
+            let is_last = marks.keys().next_back() == Some(&self.position);
+            if let Input::Packets(NodeId(node), _) = input {
+                if is_last {
+                    tracing::error!("skipping packets from node {node:08x}, which caused a panic");
+                }
+                return self.skip_packets(now);
+            }
+            if is_last && let Input::Listener(_, report) = &input {
                 let (_, name) = describe(report);
                 tracing::error!("skipping a client's {name}, which caused a panic, and closing it");
             }
             input = after_panics(input, panics)?;
         }
         let mut sink = Sink {
-            links: &mut self.envelope.links,
+            envelope: &mut self.envelope,
+            neighbours: &mut self.neighbours,
             requests: &mut self.requests,
             live: self.replay.is_none(),
         };
         self.core.step(now, input, &mut sink);
+        self.position += 1;
+        Ok(())
+    }
+
+    fn skip_packets(&mut self, now: Now) -> Result<(), Error> {
+        let skipped = &mut self.envelope.skipped_packets;
+        skipped.retain(|at| now.steady.saturating_sub(*at) < SKIPS_FORGOTTEN_MS);
+        if skipped.len() >= MAX_SKIPPED_PACKETS {
+            return Err(Error::Unrecoverable("a packet from a peer"));
+        }
+        skipped.push(now.steady);
         self.position += 1;
         Ok(())
     }
@@ -127,7 +157,10 @@ fn after_panics(input: Input<'_>, panics: u32) -> Result<Input<'_>, Error> {
         Input::ListenerGone(_) => Err(Error::Unrecoverable("the loss of a listener")),
         Input::Found(_) => Err(Error::Unrecoverable("the result of a look-up")),
         Input::PasswordChecked(..) => Err(Error::Unrecoverable("the result of a password check")),
-        _ => Err(Error::Unrecoverable("a command from the supervisor")),
+        Input::Packets(..) | Input::Link(..) => Err(Error::Unrecoverable("news of a peer")),
+        Input::Configure(_) | Input::Publish | Input::Upgraded(_) | Input::Shutdown(_) => {
+            Err(Error::Unrecoverable("a command from the supervisor"))
+        }
     }
 }
 
@@ -145,7 +178,8 @@ fn describe(report: &Report<'_>) -> (Token, &'static str) {
 }
 
 struct Sink<'a> {
-    links: &'a mut BTreeMap<ListenerId, Link>,
+    envelope: &'a mut Envelope,
+    neighbours: &'a mut Neighbours,
     requests: &'a mut Vec<Request>,
     /// A replay neither logs nor asks again: what is still pending is reissued afterwards.
     live: bool,
@@ -153,7 +187,7 @@ struct Sink<'a> {
 
 impl Outputs for Sink<'_> {
     fn order(&mut self, listener: ListenerId, order: Order<'_>) {
-        if let Some(link) = self.links.get_mut(&listener) {
+        if let Some(link) = self.envelope.links.get_mut(&listener) {
             link.push(&order);
         }
     }
@@ -176,5 +210,8 @@ impl Outputs for Sink<'_> {
         }
     }
 
-    fn mesh(&mut self, _: ermine_core::MeshOrder<'_>) {}
+    fn mesh(&mut self, order: MeshOrder<'_>) {
+        self.envelope.spent |= order == MeshOrder::StartAfresh;
+        self.neighbours.obey(order);
+    }
 }

@@ -19,7 +19,7 @@ use rustix::io::Errno;
 
 use crate::batch::{Draft, Entry};
 
-/// While this much waits for a listener that is behind, no listener's input is taken.
+/// While this much waits for a listener that is behind, no listener's or peer's input is taken.
 const HIGH_WATER: usize = 4 << 20;
 /// A listener that holds up the rest for this long, or that is this far behind, is given up.
 const STALL_MS: u64 = 10_000;
@@ -35,6 +35,7 @@ pub enum Source {
     Worker,
     Passwords,
     Supervisor,
+    Mesh,
 }
 
 impl Source {
@@ -44,6 +45,7 @@ impl Source {
             Self::Worker => 1 << 32,
             Self::Passwords => 2 << 32,
             Self::Supervisor => 3 << 32,
+            Self::Mesh => 4 << 32,
         })
     }
 
@@ -53,7 +55,8 @@ impl Source {
             0 => Self::Listener(ListenerId(key as u32)),
             1 => Self::Worker,
             2 => Self::Passwords,
-            _ => Self::Supervisor,
+            3 => Self::Supervisor,
+            _ => Self::Mesh,
         }
     }
 }
@@ -100,6 +103,11 @@ impl Wires {
         for source in self.wires.keys().filter(dead).copied().collect::<Vec<_>>() {
             self.detach(source);
         }
+    }
+
+    /// Whether a listener is so far behind that input must wait.
+    pub fn is_congested(&self) -> bool {
+        self.wires.values().any(|wire| wire.congested_since.is_some())
     }
 
     /// The steady time at which [`Wires::transmit`] has something to do unprompted.

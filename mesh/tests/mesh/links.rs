@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::net::TcpStream;
 
-use ermine_mesh::{Config, Error, Key, MAX_PACKET, Mesh};
+use ermine_mesh::{Error, Key, MAX_PACKET};
 
 use crate::node::{Node, PATIENCE, converse, linked_pair, until_logged, was_logged};
 use crate::relay::Relay;
@@ -87,10 +87,13 @@ fn a_restarted_node_rebinds_its_port_and_replaces_its_dead_connection() {
 }
 
 #[test]
-fn a_port_in_use_is_an_error() {
-    let first = Node::new();
-    let config = Config { key: Key::generate(), address: Some(first.address()), peers: Vec::new() };
-    assert!(matches!(Mesh::start(config, || {}), Err(Error::Listen { .. })));
+fn packets_that_were_waited_for_outlive_their_sender() {
+    let [mut a, mut b] = linked_pair();
+    let last = vec![7; MAX_PACKET];
+    a.mesh.broadcast(&last);
+    assert!(a.mesh.flush_and_wait(PATIENCE));
+    drop(a);
+    b.expect(&last);
 }
 
 #[test]
@@ -142,7 +145,8 @@ fn a_bad_list_changes_nothing() {
     let [mut a, mut b] = linked_pair();
     let repeated = a.mesh.set_peers(vec![b.dialled(), b.awaited()]);
     assert!(matches!(repeated, Err(Error::RepeatedPeer(_))));
-    for address in ["localhost", ":7067", "localhost:0", "localhost:70000"] {
+    for address in ["localhost", ":7067", "localhost:0", "localhost:70000", "tcp://a:1", "::1:7067"]
+    {
         assert!(matches!(
             a.mesh.set_peers(vec![b.dialled_at(address)]),
             Err(Error::PeerAddress(_))

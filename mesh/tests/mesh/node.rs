@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 use std::io::{self, Write};
-use std::net::SocketAddr;
+use std::net::{SocketAddr, TcpListener};
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Mutex, Once};
 use std::time::{Duration, Instant};
@@ -36,7 +36,8 @@ impl Node {
     pub fn start(key: Key, address: Option<SocketAddr>, peers: Vec<Peer>) -> Node {
         capture_log();
         let (wake, woken) = sync_channel(1);
-        let config = Config { key: key.clone(), address, peers };
+        let listener = address.map(|address| TcpListener::bind(address).unwrap());
+        let config = Config { key: key.clone(), listener, peers };
         let mesh = Mesh::start(config, move || _ = wake.try_send(())).unwrap();
         Node { mesh, key, up: BTreeSet::new(), downs: 0, packets: VecDeque::new(), woken }
     }

@@ -6,8 +6,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-use crate::node::ANY_PORT;
-
 pub struct Relay {
     pub address: SocketAddr,
     state: Arc<Mutex<State>>,
@@ -27,7 +25,7 @@ struct Pipe {
 
 impl Relay {
     pub fn to(target: SocketAddr) -> Relay {
-        let listener = TcpListener::bind(ANY_PORT).unwrap();
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let relay = Relay { address: listener.local_addr().unwrap(), state: Arc::default() };
         let state = relay.state.clone();
         thread::spawn(move || {

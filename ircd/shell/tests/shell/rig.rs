@@ -1,5 +1,6 @@
 //! Runs the shell on a thread. It saves nothing as it ends, so ending it is as good as a crash.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -12,7 +13,7 @@ use std::time::Duration;
 use ermine_ipc::clients::{Order, Report, Token};
 use ermine_ipc::control::{Channel, Received};
 use ermine_ipc::frame;
-use ermine_ipc::ircd_control::{Answer, ColdStart, Command};
+use ermine_ipc::ircd_control::{Answer, ColdStart, Command, Phase};
 use ermine_ipc::link::Link;
 use ermine_shell::Error;
 
@@ -43,6 +44,8 @@ pub struct Rig {
     pub socket: UnixStream,
     pub control: Channel,
     pub log: File,
+    /// As last reported.
+    pub phase: Cell<Option<Phase>>,
     heard: VecDeque<String>,
     shell: Option<JoinHandle<Result<(), Error>>>,
 }
@@ -51,9 +54,9 @@ impl Rig {
     pub fn idle() -> Self {
         let ([first, second, log], (socket, control)) =
             ([(); 3].map(|()| tempfile::tempfile().unwrap()), socket_pair());
-        let (link, heard, shell) = Default::default();
+        let (link, phase, heard, shell) = Default::default();
         let (memory, control) = ([first, second], Channel(control));
-        Self { memory, version: "one", link, socket, control, log, heard, shell }
+        Self { memory, version: "one", link, socket, control, log, phase, heard, shell }
     }
 
     pub fn new() -> Self {
@@ -102,6 +105,10 @@ impl Rig {
 
     pub fn answer(&self) -> Option<Answer> {
         match self.control.receive().unwrap() {
+            Received::Message(Answer::Condition(condition), _) => {
+                self.phase.set(Some(condition.phase));
+                self.answer()
+            }
             Received::Message(answer, _) => Some(answer),
             _ => None,
         }

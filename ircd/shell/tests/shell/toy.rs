@@ -1,10 +1,12 @@
 //! A core that numbers the lines it echoes, and panics on request.
 
-use ermine_core::{Input, Now, Outputs, Request, RestoreError, Start, Status};
+use std::sync::LazyLock;
+
+use ermine_core::{Input, MeshOrder, Now, Outputs, Request, RestoreError, Start, Status};
 use ermine_ipc::clients::{ListenerId, Order, Receivers, Report, Token};
 use ermine_ipc::frame;
 use ermine_ipc::lookup::{Lookup, RequestId};
-use ermine_settings::Secret;
+use ermine_settings::{Secret, Settings};
 use ermine_shell::Logic;
 use minicbor::{Decode, Encode};
 
@@ -50,6 +52,8 @@ impl Logic for Toy {
                 match line.split_once(' ').unwrap_or((line, "")) {
                     ("PRIVMSG", _) => panic!("after an output and a change of state"),
                     ("arm", _) => self.armed = true,
+                    ("tell", packet) => out.mesh(MeshOrder::Broadcast(packet.as_bytes())),
+                    ("afresh", _) => out.mesh(MeshOrder::StartAfresh),
                     ("look", _) => self.looking_up = true,
                     // It is asked for only after a restore, as if the first check had been lost.
                     ("check", hash) => return self.checking = Some(hash.into()),
@@ -64,6 +68,11 @@ impl Logic for Toy {
                 self.pending_requests().into_iter().for_each(|request| out.request(request));
             }
             Input::Tick => assert!(!self.armed),
+            Input::Packets(_, b"panic") => panic!("at a packet"),
+            Input::Packets(node, b"nonsense") => out.mesh(MeshOrder::DropLink(node)),
+            Input::Packets(_, packets) => self.echo(str::from_utf8(packets).unwrap(), out),
+            Input::Link(_, up) => self.echo(if up { "up" } else { "down" }, out),
+            Input::Shutdown(reason) => out.mesh(MeshOrder::Broadcast(reason.as_bytes())),
             Input::Poisoned(_, token) => self.echo(&format!("poisoned {}", token.0), out),
             Input::Found(found) => {
                 self.looking_up = false;
@@ -103,5 +112,14 @@ impl Logic for Toy {
 
     fn status(&self) -> Status {
         Status { state_digest: self.notes.clone(), ..Status::default() }
+    }
+
+    fn is_synced(&self) -> bool {
+        true
+    }
+
+    fn settings(&self) -> &Settings {
+        static DEFAULTS: LazyLock<Settings> = LazyLock::new(Settings::default);
+        &DEFAULTS
     }
 }

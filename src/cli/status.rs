@@ -1,0 +1,73 @@
+//! `ermine status`, for people and for scripts.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::remote::ask;
+use crate::management::{Peer, Request, Status};
+
+pub fn run(config: Option<&Path>, json: bool) -> anyhow::Result<()> {
+    let status = ask(config, Request::Status)?.status;
+    let out = &mut io::stdout().lock();
+    if json {
+        return Ok(writeln!(out, "{status:#}")?);
+    }
+    let status: Status = serde_json::from_value(status)?;
+    writeln!(out, "{}, supervised by process {}", status.version, status.pid)?;
+    match (status.connections, status.users, status.channels, status.state_digest) {
+        (Some(_), ..) if !status.synced => {
+            writeln!(out, "waiting to join the network; client ports open once it has")?;
+        }
+        (Some(connections), Some(users), Some(channels), Some(digest)) => {
+            writeln!(out, "connections {connections}, users {users}, channels {channels}")?;
+            writeln!(out, "state digest {digest}")?;
+        }
+        _ => writeln!(out, "the ircd is down and will be started again; see the server's log")?,
+    }
+    for port in status.listen {
+        writeln!(out, "listening on {}{}", port.address, if port.tls { " with TLS" } else { "" })?;
+    }
+    if status.mesh_address.is_some() || !status.peers.is_empty() {
+        let place = status.mesh_address.map(|address| format!(" on {address}"));
+        writeln!(out, "mesh id {}{}", status.id, place.unwrap_or_default())?;
+    }
+    if !status.differing_settings.is_empty() {
+        let keys = status.differing_settings.join(", ");
+        writeln!(out, "the file differs from the network's settings in {keys}")?;
+    }
+    writeln!(out, "\n{:<9} {:>7}  GENERATION  CONNECTIONS", "ROLE", "PID")?;
+    for process in status.processes {
+        write!(out, "{:<9} {:>7}", process.role, process.pid)?;
+        if let Some(listener) = process.listener {
+            let note = if listener.accepting { "" } else { "  (retiring)" };
+            write!(out, "  {:>10}  {:>11}{note}", listener.generation, listener.connections)?;
+        }
+        writeln!(out)?;
+    }
+    Ok(write_peers(out, &status.peers)?)
+}
+
+fn write_peers(out: &mut impl Write, peers: &[Peer]) -> io::Result<()> {
+    let name = |peer: &Peer| {
+        let known = peer.status.name.as_ref().or(peer.address.as_ref()).or(peer.id.as_ref());
+        known.map_or_else(|| "unknown".into(), |name| name.escape_debug().to_string())
+    };
+    let Some(width) = peers.iter().map(|peer| name(peer).len().max(4)).max() else { return Ok(()) };
+    writeln!(out, "\n{:<width$}  NODE      STATE      USERS  ROUND TRIP     LAG", "PEER")?;
+    for peer in peers {
+        let status = &peer.status;
+        let state = match (status.reachable, status.linked) {
+            (true, true) => "linked",
+            (true, false) => "indirect",
+            (false, true) => "joining",
+            (false, false) => "away",
+        };
+        let round_trip = status.round_trip_ms.map_or_else(|| "-".into(), |ms| format!("{ms} ms"));
+        let (name, node, users, lag) = (name(peer), status.node, status.users, status.lag);
+        writeln!(
+            out,
+            "{name:<width$}  {node:08x}  {state:<8}  {users:>6}  {round_trip:>10}  {lag:>6}"
+        )?;
+    }
+    Ok(())
+}
