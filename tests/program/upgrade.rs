@@ -217,10 +217,9 @@ fn a_binary_that_passes_its_proof_and_then_dies_gives_way_to_the_old_one() {
 #[test]
 fn restart_tells_clients_why_and_starts_cold_from_the_new_binaries() {
     let server = start_installed(Site::new());
-    let epoch = || fs::read_to_string(server.site.path("ermine-data/epoch")).unwrap();
-    let (mut ann, first) = (server.user("ann"), epoch());
+    let (mut ann, first) = (server.user("ann"), server.epoch());
     server.ermine(&["upgrade"]).succeeds();
-    assert_eq!(epoch(), first);
+    assert_eq!(server.epoch(), first);
     let mut bob = server.connect_tls().registered("bob");
     let other = install_other_version(&server);
     assert!(server.ermine(&["restart"]).succeeds().contains(&other));
@@ -228,7 +227,7 @@ fn restart_tells_clients_why_and_starts_cold_from_the_new_binaries() {
         client.expect("ERROR :*restarting*");
         assert_eq!(client.read(), None);
     }
-    assert!(epoch() > first);
+    assert!(server.epoch() > first);
     assert_eq!(server.status()["users"], 0);
     assert_version(&mut server.user("ann"), &other);
 }

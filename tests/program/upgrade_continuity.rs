@@ -3,19 +3,19 @@
 use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Write};
 use std::net::{Ipv4Addr, TcpListener};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use argon2::{Argon2, Params, PasswordHasher};
 
 use crate::crash::kill;
-use crate::harness::{Client, DEADLINE, Dial, Server, Signal, Site, signal, wait_for, wait_until};
+use crate::harness::{
+    Client, DEADLINE, Dial, Server, Signal, Site, WINDOW, keep_talking, signal, wait_for,
+    wait_until,
+};
 use crate::upgrade_release::{assert_version, install_other_version, start_installed};
 
 const DISRUPTIONS: [fn(&Server); 2] = [upgrade, crash];
-/// Messages that each speaker keeps in flight.
-const WINDOW: u64 = 50;
 
 fn upgrade(server: &Server) {
     server.ermine(&["upgrade"]).succeeds();
@@ -25,50 +25,14 @@ fn crash(server: &Server) {
     kill(server, "ircd");
 }
 
-/// Has a plain and a TLS client exchange numbered messages while `disrupt` runs. That is given a
-/// function that waits until a number of further messages have arrived.
-fn keep_talking(server: &Server, disrupt: impl FnOnce(&dyn Fn(u64))) -> Client {
+/// [`keep_talking`], with a plain and a TLS client.
+fn talk_on(server: &Server, disrupt: impl FnOnce(&dyn Fn(u64))) -> Client {
     let (mut ann, mut bob) = (server.user("ann"), server.connect_tls().registered("bob"));
     ann.join("#a");
     bob.join("#a");
     ann.expect(":bob!* JOIN *");
-    let (arrived, done) = (AtomicU64::new(0), AtomicBool::new(false));
-    let started = Instant::now();
-    thread::scope(|scope| {
-        let talk = scope.spawn(|| {
-            for number in 0.. {
-                ann.send(&format!("PRIVMSG #a :{number}"));
-                bob.send(&format!("PRIVMSG ann :{number}"));
-                let last = done.load(Relaxed) || started.elapsed() > 10 * DEADLINE;
-                let due = if last { number + 1 } else { (number + 1u64).saturating_sub(WINDOW) };
-                for next in arrived.swap(due, Relaxed)..due {
-                    bob.expect(&format!(":ann!* PRIVMSG #a :{next}"));
-                    ann.expect(&format!(":bob!* PRIVMSG ann :{next}"));
-                }
-                if last {
-                    break;
-                }
-            }
-        });
-        let _stop = SetOnDrop(&done);
-        disrupt(&|count| {
-            let goal = arrived.load(Relaxed) + count;
-            wait_until("messages to flow", || {
-                assert!(!talk.is_finished());
-                arrived.load(Relaxed) >= goal
-            });
-        });
-    });
-    assert!(ann.sync().is_empty() && bob.sync().is_empty());
+    keep_talking(&mut ann, &mut bob, disrupt);
     bob
-}
-
-struct SetOnDrop<'a>(&'a AtomicBool);
-
-impl Drop for SetOnDrop<'_> {
-    fn drop(&mut self) {
-        self.0.store(true, Relaxed);
-    }
 }
 
 #[test]
@@ -78,7 +42,7 @@ fn numbered_messages_arrive_once_and_in_order_through_20_upgrades_and_20_kills()
     let mut disruptions = DISRUPTIONS.repeat(20);
     random.shuffle(&mut disruptions);
     let mut other = String::new();
-    let mut bob = keep_talking(&server, |let_pass| {
+    let mut bob = talk_on(&server, |let_pass| {
         for (index, disrupt) in disruptions.iter().enumerate() {
             if index == 15 {
                 other = install_other_version(&server);
@@ -94,7 +58,7 @@ fn numbered_messages_arrive_once_and_in_order_through_20_upgrades_and_20_kills()
 fn a_kill_in_the_middle_of_an_upgrade_loses_nothing() {
     let server = Site::new().exempt().start();
     let mut random = fastrand::Rng::with_seed(4);
-    keep_talking(&server, |let_pass| {
+    talk_on(&server, |let_pass| {
         for _ in 0..10 {
             let (ircd, logged) =
                 (wait_for("the ircd", || server.pids("ircd").pop()), server.log().len());

@@ -17,9 +17,13 @@ pub fn built(program: &str) -> PathBuf {
 
 /// Starts a server from copies in the site's `bin`.
 pub fn start_installed(site: Site) -> Server {
+    installed(site).start()
+}
+
+pub fn installed(site: Site) -> Site {
     PROGRAMS.iter().for_each(|program| install(&built(program), &site.path("bin").join(program)));
     let folder = site.path("bin");
-    site.binaries(&folder).start()
+    site.binaries(&folder)
 }
 
 /// Another process does the writing: a file cannot run while any process has it open to write,

@@ -5,25 +5,32 @@
 
 mod certificate;
 mod client;
+mod cluster;
 mod dns;
 mod ident;
 mod ports;
 mod process;
+#[path = "../../../mesh/tests/mesh/relay.rs"]
+mod relay;
 mod server;
 mod site;
+mod talk;
 
 use std::thread;
 use std::time::{Duration, Instant};
 
 pub use certificate::Certificate;
 pub use client::{Client, Dial};
+pub use cluster::{Cluster, Identity, converge};
 pub use dns::DnsServer;
 pub use ident::IdentServer;
 pub use ports::free_port;
 pub use process::{Outcome, is_alive, peak_memory, signal};
+pub use relay::Relay;
 pub use rustix::process::Signal;
 pub use server::Server;
 pub use site::Site;
+pub use talk::{WINDOW, keep_talking};
 
 /// How long anything may take. It is generous because the machine may be busy.
 pub const DEADLINE: Duration = Duration::from_secs(30);

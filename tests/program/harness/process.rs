@@ -46,10 +46,8 @@ impl Running {
     pub fn wait(&mut self) -> ExitStatus {
         wait_for("the process to exit", || self.0.try_wait().unwrap())
     }
-}
 
-impl Drop for Running {
-    fn drop(&mut self) {
+    pub fn kill(&mut self) {
         // Until it is reaped its id cannot be reused, and a stopped parent reaps no child.
         if let Ok(None) = self.0.try_wait() {
             let send = |pid: u32, signal| kill_process(Pid::from_raw(pid as i32).unwrap(), signal);
@@ -60,6 +58,12 @@ impl Drop for Running {
             let _ = self.0.kill();
             let _ = self.0.wait();
         }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.kill();
     }
 }
 

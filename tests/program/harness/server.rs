@@ -20,17 +20,50 @@ pub struct Server {
 impl Server {
     /// Starts a form of `ermine run`, and waits until it serves.
     #[track_caller]
-    pub fn spawn(site: Site, mut command: Command) -> Self {
-        let log = File::options().create(true).append(true).open(site.path(LOG)).unwrap();
-        command.stdin(Stdio::null()).stdout(log.try_clone().unwrap()).stderr(log);
-        let mut server = Self { supervisor: Running(command.spawn().unwrap()), site };
-        // A trial connection would count against the limits that some tests measure.
-        wait_until("the server to start", || {
-            assert_eq!(server.supervisor.0.try_wait().unwrap(), None, "the server exited");
-            [server.site.plain, server.site.tls].iter().all(|port| is_listening(port.port()))
-        });
-        wait_until("the server to answer", || server.ermine(&["status"]).status.success());
+    pub fn spawn(site: Site, command: Command) -> Self {
+        let mut server = Self::launch(site, command);
+        server.wait_until_serving();
         server
+    }
+
+    /// The same, but waits only until it answers commands.
+    #[track_caller]
+    pub fn launch(site: Site, command: Command) -> Self {
+        let mut server = Self { supervisor: run(&site, command), site };
+        server.wait_until("the server to answer", |it| it.ermine(&["status"]).status.success());
+        server
+    }
+
+    /// Ends all of its processes at once, as the loss of the machine would.
+    pub fn kill(&mut self) {
+        self.supervisor.kill();
+    }
+
+    /// After it has ended.
+    #[track_caller]
+    pub fn start_again(&mut self) {
+        wait_until("its port to close", || !is_listening(self.site.plain.port()));
+        self.supervisor = run(&self.site, self.site.command(&["run"]));
+        self.wait_until_serving();
+    }
+
+    /// A trial connection would count against the limits that some tests measure.
+    pub fn is_serving(&self) -> bool {
+        [self.site.plain, self.site.tls].iter().all(|port| is_listening(port.port()))
+    }
+
+    #[track_caller]
+    pub fn wait_until_serving(&mut self) {
+        self.wait_until("the server to open its ports", Self::is_serving);
+        self.ermine(&["status"]).succeeds();
+    }
+
+    #[track_caller]
+    fn wait_until(&mut self, what: &str, holds: impl Fn(&Self) -> bool) {
+        wait_until(what, || {
+            assert_eq!(self.supervisor.0.try_wait().unwrap(), None, "the server exited");
+            holds(self)
+        });
     }
 
     /// The supervisor's process id.
@@ -96,6 +129,12 @@ impl Drop for Server {
             eprintln!("--- server log ---\n{}", self.log());
         }
     }
+}
+
+fn run(site: &Site, mut command: Command) -> Running {
+    let log = File::options().create(true).append(true).open(site.path(LOG)).unwrap();
+    command.stdin(Stdio::null()).stdout(log.try_clone().unwrap()).stderr(log);
+    Running(command.spawn().unwrap())
 }
 
 fn is_listening(port: u16) -> bool {

@@ -50,6 +50,11 @@ impl Site {
         self.save();
     }
 
+    pub fn remove(&mut self, key: &str) {
+        self.keys.remove(key);
+        self.save();
+    }
+
     /// Adds TOML at the end of the file, such as an `[[oper]]` section.
     pub fn section(mut self, toml: &str) -> Self {
         self.sections += &format!("{toml}\n");
@@ -117,6 +122,13 @@ impl Site {
     #[track_caller]
     pub fn ermine(&self, args: &[&str]) -> Outcome {
         Outcome::of(self.command(args), b"")
+    }
+
+    /// Starts `ermine run`, which may have to wait for a network.
+    #[track_caller]
+    pub fn launch(self) -> Server {
+        let command = self.command(&["run"]);
+        Server::launch(self, command)
     }
 
     /// Starts `ermine run`, and waits until its ports are open.
