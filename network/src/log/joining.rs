@@ -34,7 +34,7 @@ pub struct Joining {
     #[n(4)]
     download: Download,
     #[n(5)]
-    donor: NodeId,
+    donor: StreamId,
     #[n(6)]
     arrived: Option<(Snapshot, Box<Network>)>,
 }
@@ -110,7 +110,7 @@ impl Log {
 
     pub(super) fn take_snapshot_chunk(
         &mut self,
-        donor: NodeId,
+        donor: StreamId,
         chunk: &Chunk,
     ) -> Result<(), BadPacket> {
         let Some(joining) = &mut self.joining else { return Ok(()) };
@@ -197,7 +197,7 @@ impl Log {
         }
         let mut want = Want::Snapshot;
         if download.has_begun() {
-            (want, sources) = (download.next_chunk(), vec![joining.donor]);
+            (want, sources) = (download.next_chunk(), vec![joining.donor.node]);
         }
         if !sources.is_empty() && download.asking.due <= self.awake {
             download.asking = self.ask(&sources, want, download.asking, wire);
@@ -226,8 +226,9 @@ impl Log {
     /// Ends the wait, if it can be ended.
     pub(super) fn settle(&mut self) -> Option<Step> {
         let joining = self.joining.as_mut()?;
-        let (started_at, deferred_at) = (joining.started_at, joining.deferred_at);
+        let Joining { started_at, deferred_at, donor, .. } = *joining;
         let step = if let Some((snapshot, mut network)) = joining.arrived.take() {
+            self.adopted = Some((donor, self.awake));
             self.adopt(snapshot, &mut network, started_at);
             Step::Adopt(network)
         } else if self.is_alone()
@@ -244,7 +245,7 @@ impl Log {
     }
 
     fn adopt(&mut self, snapshot: Snapshot, network: &mut Network, started_at: u64) {
-        (self.network, self.adopted_at) = (Some(snapshot.network), Some(self.awake));
+        self.network = Some(snapshot.network);
         self.clock = self.clock.max(snapshot.clock);
         let streams = snapshot.streams.keys().map(|id| (id.node, id.epoch));
         let closed = snapshot.closed.iter().map(|(node, closed)| (*node, closed.epoch));

@@ -84,8 +84,9 @@ pub struct Log {
     network: Option<NetworkId>,
     #[n(3)]
     joining: Option<Joining>,
+    /// Whose snapshot it took, and when.
     #[n(4)]
-    adopted_at: Option<u64>,
+    adopted: Option<(StreamId, u64)>,
     /// It has called for a fresh start, and does nothing more.
     #[n(5)]
     ended: bool,
@@ -136,7 +137,7 @@ impl Log {
             config,
             network: None,
             joining: Some(Joining::new(DAWN)),
-            adopted_at: None,
+            adopted: None,
             ended: false,
             clock: 0,
             now,
@@ -231,7 +232,7 @@ impl Log {
                     answered += self.answer(from, is_fellow, request, network, wire);
                 }
                 Some(Body::Chunk(chunk)) if chunk.to == self.me && chunk.snapshot => {
-                    self.take_snapshot_chunk(from.node, &chunk)?;
+                    self.take_snapshot_chunk(from, &chunk)?;
                 }
                 Some(Body::Chunk(chunk)) if chunk.to == self.me => self.take_blob_chunk(&chunk),
                 _ => {}

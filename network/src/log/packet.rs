@@ -22,7 +22,7 @@ pub const MAX_STREAMS: usize = 2048;
 pub type Digest = [u8; 32];
 
 /// One run of a node, from a cold start to the next, and the events that it authors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub struct StreamId {
     #[n(0)]
     pub node: NodeId,

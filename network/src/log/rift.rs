@@ -42,6 +42,16 @@ impl Log {
         far_side.into_iter().collect()
     }
 
+    /// A snapshot that was out of date from the start is no reason for others to give way. But if
+    /// older nodes share this side, the rift was there before, and another would be no better.
+    fn was_snapshot_stale(&self, rift_since: u64, far_side: &[StreamId]) -> bool {
+        self.adopted.is_some_and(|(donor, at)| {
+            rift_since < at + self.config.freshness()
+                && (far_side.contains(&donor)
+                    || self.fellows().all(|it| far_side.contains(&it.from)))
+        })
+    }
+
     pub(super) fn judge_rifts(&mut self) {
         let is_older = |report: &Report| report.network.is_some() && report.network < self.network;
         // Giving up the clients is of no use until the other side hears this one.
@@ -66,9 +76,11 @@ impl Log {
                 && ((given_up && far_side.contains(&lowest.from))
                     || (lowest.beat.given_up && accuses_us(lowest)))
         });
-        // A snapshot that was out of date from the start is no reason for others to give way.
+        // Once this node has said that it gives up, others may be starting afresh in its favour.
+        let has_said_so = self.rift.as_ref().is_some_and(|rift| rift.given_up);
         let joined_too_late = given_up
-            && self.adopted_at.is_some_and(|at| since < at + self.config.freshness())
+            && !has_said_so
+            && self.was_snapshot_stale(since, &far_side)
             && !self.fellows().any(accuses_us);
         if has_lost || joined_too_late {
             return self.start_afresh(

@@ -228,9 +228,23 @@ impl Cluster {
     pub fn run_until(&mut self, what: &str, limit: u64, is_done: impl Fn(&Self) -> bool) {
         let deadline = self.now + limit;
         while !is_done(self) {
-            assert!(self.now < deadline, "no {what} within {limit} ms");
+            assert!(self.now < deadline, "no {what} within {limit} ms:\n{}", self.describe());
             self.run(500);
         }
+    }
+
+    fn describe(&self) -> String {
+        let describe = |node: &Node| {
+            let lags: Vec<_> = node.log.peers(node.now).iter().map(|peer| peer.lag).collect();
+            let (synced, digest) = (node.log.is_synced(), node.network.digest()[0]);
+            format!(
+                "{:?}: epoch {}, synced {synced}, digest {digest:02x}, lags {lags:?}, {} bytes\n",
+                node.id,
+                node.epoch,
+                node.log_size()
+            )
+        };
+        self.nodes.iter().map(describe).collect()
     }
 
     /// Whether all are synced, hide nobody, owe each other nothing and hold one state.

@@ -122,6 +122,36 @@ fn past_what_the_log_covers_the_side_without_the_lowest_node_starts_afresh() {
 }
 
 #[test]
+fn a_lowest_node_that_joins_one_side_of_a_rift_decides_it() {
+    let mut cluster = triangle(&LogConfig { max_age: 5_000, ..config() });
+    cluster.set_links(&[(0, 2), (1, 2)], false);
+    cluster.author(2, connect("ann"));
+    cluster.run(2 * SPLIT_AFTER);
+    cluster.restart(0);
+    cluster.run_until("sync", 2_000, |cluster| cluster[0].log.is_synced());
+    cluster.set_links(&full_mesh(3), true);
+    cluster.converge();
+    assert_eq!(cluster.fresh_starts(), [0, 0, 1]);
+}
+
+#[test]
+fn a_lowest_node_whose_snapshot_was_stale_takes_another() {
+    let mut cluster = triangle(&config());
+    cluster.restart(0);
+    cluster.run_until("sync", 2_000, |cluster| cluster[0].log.is_synced());
+    cluster.blocked.extend([(1, 0), (2, 0)]);
+    cluster.author(1, connect("ann"));
+    cluster.run(100);
+    for at in [1, 2] {
+        cluster.configure(at, |config| config.max_bytes = 0);
+        cluster.configure(at, |config| config.max_bytes = 1 << 20);
+    }
+    cluster.blocked.clear();
+    cluster.converge();
+    assert_eq!(cluster.fresh_starts(), [1, 0, 0]);
+}
+
+#[test]
 fn an_absence_in_which_only_messages_expired_costs_nobody_their_clients() {
     let mut cluster = triangle(&LogConfig { max_age: 5_000, ..config() });
     cluster.set_links(&AROUND_0, false);

@@ -91,9 +91,13 @@ impl Storm {
     fn upset_nodes(&mut self) {
         self.upset_links();
         let at = self.any_node();
-        // Restarting the last synced node would lose the network, as it should.
-        let synced = self.cluster.nodes.iter().filter(|node| node.log.is_synced()).count();
-        if self.rng.u8(..5) == 0 && synced > 1 {
+        let nodes = &self.cluster.nodes;
+        let synced: Vec<_> = (0..nodes.len()).filter(|at| nodes[*at].log.is_synced()).collect();
+        // A network dies with its last node, or with the one in whose favour the rest start afresh.
+        let is_vital = synced.first() == Some(&at)
+            && (synced.len() == 1 || nodes[at].config.max_age < config().max_age)
+            && !nodes.iter().any(|node| node.config.bootstrap);
+        if self.rng.u8(..5) == 0 && !is_vital {
             self.cluster.restart(at);
         }
     }
@@ -128,7 +132,7 @@ impl Storm {
 
 #[test]
 fn loss_repeats_reordering_and_bad_clocks_hide_nobody_and_lose_nothing() {
-    for_each_seed(3, |seed| {
+    for_each_seed(8, |seed| {
         let mut storm = Storm::new(seed, &config());
         storm.blow(Storm::upset_packets_and_clocks);
         storm.calm();
@@ -139,7 +143,7 @@ fn loss_repeats_reordering_and_bad_clocks_hide_nobody_and_lose_nothing() {
 
 #[test]
 fn partitions_that_the_log_covers_lose_nothing() {
-    for_each_seed(4, |seed| {
+    for_each_seed(12, |seed| {
         let mut storm = Storm::new(seed, &config());
         storm.blow(Storm::upset_links);
         storm.calm();
@@ -149,7 +153,7 @@ fn partitions_that_the_log_covers_lose_nothing() {
 
 #[test]
 fn cold_restarts_cost_no_other_node_its_clients() {
-    for_each_seed(4, |seed| {
+    for_each_seed(12, |seed| {
         let mut storm = Storm::new(seed, &config());
         storm.blow(Storm::upset_nodes);
         storm.calm();
@@ -159,7 +163,7 @@ fn cold_restarts_cost_no_other_node_its_clients() {
 
 #[test]
 fn nodes_with_small_logs_and_rival_founders_converge_in_bounded_memory() {
-    for_each_seed(6, |seed| {
+    for_each_seed(30, |seed| {
         let max_bytes = [500, 3_000, 50_000][seed as usize % 3];
         let max_age = [4_000, 20_000][seed as usize % 2];
         let mut storm = Storm::new(seed, &LogConfig { max_bytes, max_age, ..config() });
@@ -175,7 +179,7 @@ fn nodes_with_small_logs_and_rival_founders_converge_in_bounded_memory() {
 
 #[test]
 fn restoring_a_checkpoint_changes_no_packet() {
-    for_each_seed(1, |seed| {
+    for_each_seed(3, |seed| {
         let [with, without] = [true, false].map(|restores| {
             let config = LogConfig { max_bytes: 3_000, ..config() };
             let mut storm = Storm { restores, ..Storm::new(seed, &config) };
