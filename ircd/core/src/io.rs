@@ -127,3 +127,18 @@ pub enum RestoreError {
     #[error("the checkpoint is damaged: {0}")]
     Damaged(#[from] minicbor::decode::Error),
 }
+
+impl From<Now> for ermine_network::Time {
+    fn from(Now { wall, steady }: Now) -> Self {
+        Self { wall, steady }
+    }
+}
+
+impl Request {
+    pub(crate) fn id(&self) -> RequestId {
+        match self {
+            Self::Lookup(lookup) => lookup.id,
+            Self::CheckPassword { id, .. } => *id,
+        }
+    }
+}

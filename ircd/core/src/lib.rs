@@ -1,67 +1,138 @@
-//! The client protocol as a pure function. (Interim body with the final public interface.)
+//! The client protocol as a pure function.
+//!
+//! The invariant: the same inputs give byte-identical outputs, whether or not the core was
+//! checkpointed and restored in between. So it reads no clock, does no I/O, uses no hasher, and
+//! keeps all waiting as data. Handlers read the network's state and emit events; only
+//! `Network::apply` changes that state, and only `announce` tells clients of the changes.
 
+mod announce;
+mod bans;
+mod caps;
+mod checkpoint;
+mod closing;
+mod commands;
+mod configure;
+mod connection;
+mod context;
+mod dispatch;
+mod following;
+mod intake;
 mod io;
+mod isupport;
+mod lengths;
+mod local;
+mod modes;
+mod outbox;
+mod policy;
+mod queries;
+mod registration;
+mod replication;
+mod rosters;
+mod timers;
+mod waits;
 
-use ermine_ipc::clients::{Order, Receivers, Report};
+use ermine_network::{Log, Network};
 pub use ermine_network::{NodeId, PeerStatus};
-pub use io::{Input, MeshOrder, Now, Outputs, Peer, Request, RestoreError, Start, Status, Verdict};
+use ermine_proto::{Message, Sections};
+use ermine_settings::Settings;
 
-pub struct Core;
+pub use configure::check_settings;
+use connection::ConnectionId;
+pub use io::{Input, MeshOrder, Now, Outputs, Peer, Request, RestoreError, Start, Status, Verdict};
+use local::Local;
+
+pub struct Core {
+    /// What every node holds.
+    network: Network,
+    log: Log,
+    /// What only this node holds.
+    local: Local,
+}
 
 impl Core {
-    pub fn new(_start: Start) -> Self {
-        Self
+    pub fn new(start: Start) -> Self {
+        let config = configure::log_config(&start.settings);
+        Self {
+            network: Network::new(start.settings.case_mapping),
+            log: Log::new(NodeId(start.node), start.epoch, config, start.now.into()),
+            local: Local::new(start),
+        }
     }
 
-    pub fn step(&mut self, _now: Now, input: Input<'_>, out: &mut dyn Outputs) {
-        match input {
-            Input::Listener(id, Report::Line(token, line)) => {
-                let (to, line) = ([Receivers::pack(token)], [line, b"\r\n"].concat());
-                out.order(id, Order::Send(Receivers::new(&to), &line));
-            }
-            Input::Listener(id, Report::Closed(token, _)) => out.order(id, Order::Close(token)),
-            _ => {}
+    pub fn step(&mut self, now: Now, input: Input<'_>, out: &mut dyn Outputs) {
+        self.local.now = now;
+        if !std::mem::replace(&mut self.local.has_stepped, true) {
+            self.settle();
         }
+        match input {
+            Input::Listener(listener, report) => self.take_report(listener, report),
+            Input::ListenerGone(listener) => self.lose_listener(listener),
+            Input::Found(found) => self.take_found(found),
+            Input::PasswordChecked(request, verdict) => self.take_verdict(request, verdict),
+            Input::Configure(settings) => self.configure(*settings),
+            Input::Publish => self.publish(),
+            Input::Packets(neighbour, packets) => self.take_packets(neighbour, packets),
+            Input::Link(neighbour, up) => {
+                self.log.link(now.into(), neighbour, up, &mut self.local.out);
+            }
+            Input::Upgraded(version) => self.local.version = version,
+            Input::Shutdown(reason) => self.shut_down(reason),
+            Input::Poisoned(listener, token) => self.expel(ConnectionId { listener, token }),
+            Input::Tick => self.tick(),
+        }
+        self.settle();
+        self.local.out.flush(out);
     }
 
     /// The steady time at which the core next needs [`Input::Tick`].
     pub fn next_deadline(&self) -> Option<u64> {
-        None
+        if !self.local.has_stepped {
+            return Some(self.local.now.steady);
+        }
+        let timer = self.local.indexes.timers.first().map(|timer| timer.0);
+        timer.into_iter().chain(self.log.next_deadline()).min()
     }
 
     /// The requests still unanswered, to issue again after a restore or for a new worker.
     pub fn pending_requests(&self) -> Vec<Request> {
-        Vec::new()
-    }
-
-    /// Appends the whole state, with its format version.
-    pub fn checkpoint(&self, _out: &mut Vec<u8>) {}
-
-    pub fn restore(_checkpoint: &[u8]) -> Result<Self, RestoreError> {
-        Ok(Self)
+        let waiting = self.local.indexes.requests.values();
+        waiting.filter_map(|id| self.local.connections.get(*id)?.request()).collect()
     }
 
     pub fn status(&self) -> Status {
-        Status::default()
+        Status {
+            connections: self.local.indexes.connection_count,
+            users: self.network.user_count(),
+            channels: self.network.channel_count(),
+            state_digest: self.network.digest().map(|byte| format!("{byte:02x}")).concat(),
+            peers: self.peers(),
+            differing_settings: self.differing_settings(),
+        }
     }
 
     /// Whether it holds the network's state and settings, and so can serve clients.
     pub fn is_synced(&self) -> bool {
-        true
+        self.log.is_synced()
     }
 
     /// The settings in force: this node's file, with the network's in place of its shared part.
-    pub fn settings(&self) -> &ermine_settings::Settings {
-        Box::leak(Box::default())
+    pub fn settings(&self) -> &Settings {
+        &self.local.settings
+    }
+
+    /// The replicated state, as this node sees it.
+    pub fn network(&self) -> &Network {
+        &self.network
     }
 }
 
 /// The name of the command in a client's line if it is a known one, for logs that must not hold the line.
-pub fn command_name(_line: &[u8]) -> Option<&'static str> {
-    None
+pub fn command_name(line: &[u8]) -> Option<&'static str> {
+    let body = String::from_utf8_lossy(Sections::of(line).body);
+    commands::find(Message::parse(&body).ok()?.command).map(|command| command.name)
 }
 
-/// Checks the settings whose meaning only the core knows. The error gives the key and the remedy.
-pub fn check_settings(_settings: &ermine_settings::Settings) -> Result<(), String> {
-    Ok(())
+/// Every command that the core knows, in alphabetical order.
+pub fn command_names() -> impl Iterator<Item = &'static str> {
+    commands::TABLE.iter().map(|command| command.name)
 }

@@ -1,0 +1,160 @@
+//! What happens in channels.
+
+use ermine_network::{Actor, Channel, Member, ModeChange, Network, User, UserId};
+use ermine_proto::numerics::{RPL_ENDOFNAMES, RPL_NAMREPLY, RPL_TOPIC, RPL_TOPICWHOTIME};
+use ermine_proto::{Line, Reply};
+
+use super::users::away_line;
+use super::{Announcer, source};
+use crate::caps::Caps;
+use crate::connection::Receiver;
+use crate::local::Local;
+use crate::modes::{self, channel as mode};
+use crate::policy;
+
+/// Nothing if the channel has no topic.
+pub fn topic(channel: &Channel) -> Vec<Reply> {
+    let Some(topic) = channel.topic() else { return Vec::new() };
+    vec![
+        RPL_TOPIC.arg(&channel.name).text(&topic.text),
+        RPL_TOPICWHOTIME.arg(&channel.name).arg(&topic.setter).arg(topic.time / 1000),
+    ]
+}
+
+pub fn names(network: &Network, local: &Local, channel: &Channel, asker: &User) -> Vec<Reply> {
+    let caps = local.receiver(asker.id).map_or(Caps::NONE, |to| to.caps);
+    let is_member = channel.member(asker.id).is_some();
+    let entry = |(id, member): (UserId, &Member)| {
+        let user = network.user(id);
+        let user = user.filter(|user| is_member || policy::may_see_member(asker, channel, user))?;
+        let mut entry = compact_str::CompactString::from(mode::symbols(member, caps));
+        if caps.has(Caps::USERHOST_IN_NAMES) {
+            entry.push_str(&user.as_actor().mask);
+        } else {
+            entry.push_str(user.nick());
+        }
+        Some(entry)
+    };
+    let kind = match (channel.has_mode(mode::SECRET), channel.has_mode(mode::PRIVATE)) {
+        (true, _) => '@',
+        (false, true) => '*',
+        (false, false) => '=',
+    };
+    let head = RPL_NAMREPLY.arg(kind).arg(&channel.name);
+    let mut replies =
+        head.packed(local.name(), asker.nick(), channel.members().filter_map(entry), ' ');
+    replies.push(RPL_ENDOFNAMES.arg(&channel.name));
+    replies
+}
+
+/// A change as it is spelled: its letter, whether it sets, and its parameter.
+type Spelled<'a> = (char, bool, Option<&'a str>);
+
+fn spell<'a>(network: &'a Network, change: &'a ModeChange) -> Option<Spelled<'a>> {
+    Some(match change {
+        ModeChange::Setting { letter, value: Some(value) } => {
+            (*letter, true, Some(value.as_str()).filter(|value| !value.is_empty()))
+        }
+        ModeChange::Setting { letter, value: None } => {
+            (*letter, false, mode::find(*letter)?.takes_parameter(false).then_some("*"))
+        }
+        ModeChange::Entry { letter, mask, on } => (*letter, *on, Some(mask)),
+        ModeChange::Prefix { letter, user, on, .. } => {
+            (*letter, *on, Some(network.user(*user)?.nick()))
+        }
+    })
+}
+
+/// As many MODE lines as it takes for none to be cut.
+fn mode_lines(source: &str, channel: &Channel, mut changes: &[Spelled<'_>]) -> Vec<Line> {
+    let head = Line::new(source, "MODE").arg(&channel.name);
+    let mut lines = Vec::new();
+    while !changes.is_empty() {
+        let mut size = 0;
+        let fitting = changes.iter().take_while(|(.., parameter)| {
+            size += 2 + parameter.map_or(0, |parameter| 1 + parameter.len());
+            size <= head.room()
+        });
+        let these;
+        (these, changes) = changes.split_at(fitting.count().max(1));
+        let letters = modes::spell(these.iter().map(|change| (change.0, change.1)));
+        lines.push(head.clone().arg(letters).args(these.iter().filter_map(|change| change.2)));
+    }
+    lines
+}
+
+impl Announcer<'_> {
+    fn roster(&self, channel: &Channel) -> impl Iterator<Item = Receiver> + Clone {
+        self.local.indexes.rosters.of(channel.id)
+    }
+
+    pub(super) fn joined(&mut self, network: &Network, channel: &Channel, user: &User) {
+        let own = self.local.receiver(user.id);
+        if let Some(own) = own {
+            self.local.indexes.rosters.enter(channel.id, own);
+        }
+        if self.event.is_some() {
+            self.local.count_join(channel);
+        }
+        let roster = self.roster(channel);
+        let wants_more = |to: &Receiver| to.caps.has(Caps::EXTENDED_JOIN);
+        let join = Line::new(user.mask(), "JOIN").arg(&channel.name);
+        self.send_grouped(roster.clone().filter(|to| !wants_more(to)), &join);
+        let extended = join.arg(user.account().unwrap_or("*")).text(user.real_name());
+        self.send_grouped(roster.clone().filter(wants_more), &extended);
+
+        let others = roster.filter(|to| Some(*to) != own);
+        if user.away().is_some() {
+            self.send(others.clone().filter(|to| to.caps.has(Caps::AWAY_NOTIFY)), &away_line(user));
+        }
+        // Someone who is back from a split still has its status.
+        let held = mode::prefixes().map(|prefix| prefix.0).filter(|letter| {
+            channel.member(user.id).is_some_and(|member| member.has_prefix(*letter))
+        });
+        let status = Vec::from_iter(held.map(|letter| (letter, true, Some(user.nick().as_str()))));
+        for line in mode_lines(network.server_of(user), channel, &status) {
+            self.send(others.clone(), &line);
+        }
+        if own.is_some() {
+            let burst = topic(channel).into_iter().chain(names(network, self.local, channel, user));
+            burst.for_each(|reply| self.local.tell(user, &reply));
+        }
+    }
+
+    pub(super) fn leaving(
+        &mut self,
+        network: &Network,
+        channel: &Channel,
+        user: &User,
+        reason: Option<&str>,
+        kicker: Option<&Actor>,
+    ) {
+        let line = match kicker {
+            Some(by) => Line::new(source(network, by), "KICK").arg(&channel.name).arg(user.nick()),
+            None => Line::new(user.mask(), "PART").arg(&channel.name),
+        };
+        self.send(self.roster(channel), &reason.into_iter().fold(line, Line::text));
+        if let Some(own) = self.local.receiver(user.id) {
+            self.local.indexes.rosters.leave(channel.id, own.id);
+        }
+    }
+
+    pub(super) fn topic(&self, network: &Network, channel: &Channel, by: &Actor) {
+        let text = channel.topic().map_or("", |topic| &topic.text);
+        let line = Line::new(source(network, by), "TOPIC").arg(&channel.name).text(text);
+        self.send(self.roster(channel), &line);
+    }
+
+    pub(super) fn modes(
+        &self,
+        network: &Network,
+        channel: &Channel,
+        by: &Actor,
+        changes: &[ModeChange],
+    ) {
+        let changes: Vec<_> = changes.iter().filter_map(|change| spell(network, change)).collect();
+        for line in mode_lines(&source(network, by), channel, &changes) {
+            self.send(self.roster(channel), &line);
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! What is said: messages, invitations and the like.
+
+use ermine_network::{Actor, Channel, Member, Message, MessageKind, Network, Signal, Target, User};
+use ermine_proto::numerics::{RPL_KNOCK, RPL_UMODEGMSG};
+use ermine_proto::{Line, mask};
+
+use super::{Announcer, source};
+use crate::caps::Caps;
+use crate::commands::message_head;
+use crate::connection::{Invitation, Receiver};
+use crate::modes::channel::Rank;
+use crate::modes::user::{BOT, WALLOPS};
+use crate::outbox::Tags;
+use crate::policy::{self, Barrier};
+use crate::replication::FollowUp;
+
+/// A connection's oldest invitation gives way to a newer one past this many.
+const MAX_INVITATIONS: usize = 32;
+
+impl Announcer<'_> {
+    pub(super) fn signal(&mut self, network: &Network, signal: &Signal) {
+        match signal {
+            Signal::Message(message) => self.message(network, message),
+            Signal::Invite { by, user, channel } => {
+                if let (Some(user), Some(channel)) =
+                    (network.user(*user), network.channel(*channel))
+                {
+                    self.invite(network, by, user, channel);
+                }
+            }
+            Signal::Knock { by, channel, text } => {
+                if let Some(channel) = network.channel(*channel) {
+                    self.knock(network, by, channel, text.as_deref());
+                }
+            }
+            Signal::Call { by, user } => {
+                let source = source(network, by);
+                let (nick, username, host) = mask::split(&source);
+                let reply = RPL_UMODEGMSG.arg(nick).arg(format_args!("{username}@{host}"));
+                network.user(*user).into_iter().for_each(|user| self.local.tell(user, &reply));
+            }
+            Signal::Wallops { by, text } => {
+                let listens = |id| network.user(id).is_some_and(|user| user.has_mode(WALLOPS));
+                let users = self.local.indexes.by_user.iter();
+                let to = users.filter(|(id, _)| listens(**id) || by.user == Some(**id));
+                self.send(
+                    to.map(|(_, to)| *to),
+                    &Line::new(source(network, by), "WALLOPS").text(text),
+                );
+            }
+            Signal::OperNotice(text) => self.local.server_notice(network, text),
+            Signal::Query { asker, node, command, subject } => {
+                if let Some(id) = self.event.filter(|_| *node == self.local.node) {
+                    let (asker, command, subject) = (*asker, command.clone(), subject.clone());
+                    self.local.follow_ups.push_back(FollowUp::Query {
+                        id,
+                        asker,
+                        command,
+                        subject,
+                    });
+                }
+            }
+            Signal::Answer { asker, query, lines } => {
+                if self.local.receiver(*asker).is_some() {
+                    let (asker, query, lines) = (*asker, *query, lines.clone());
+                    self.local.follow_ups.push_back(FollowUp::Answer { query, asker, lines });
+                }
+            }
+        }
+    }
+
+    /// This node's members of a channel who pass a test.
+    fn members_who<'c>(
+        &'c self,
+        network: &'c Network,
+        channel: &'c Channel,
+        passes: impl Fn(&Member) -> bool + 'c,
+    ) -> impl Iterator<Item = (&'c User, Receiver)> {
+        self.local.indexes.rosters.of(channel.id).filter_map(move |to| {
+            let user = network.user(self.local.connections.get(to.id)?.user()?)?;
+            passes(channel.member(user.id)?).then_some((user, to))
+        })
+    }
+
+    fn message(&self, network: &Network, message: &Message) {
+        let Message { by, kind, target, text, .. } = message;
+        let sender = by.user.and_then(|user| network.user(user));
+        let Some(head) = message_head(network, &source(network, by), *kind, *target) else {
+            return;
+        };
+        let (line, needed) = match kind {
+            MessageKind::Tagmsg => (head, Caps::MESSAGE_TAGS),
+            _ => (head.text(text), Caps::NONE),
+        };
+        let tags = Tags {
+            message_id: self.event,
+            from_bot: sender.is_some_and(|sender| sender.has_mode(BOT)),
+            client: &message.tags,
+            unsolicited: true,
+            ..Tags::at(self.time)
+        };
+        let own = by.user.and_then(|user| self.local.receiver(user));
+        let (out, own_id) = (&self.local.out, own.map(|own| own.id));
+        let deciding = needed.with(Caps::DEAF);
+        let hears = |to: &Receiver| to.caps.only(deciding) == needed && Some(to.id) != own_id;
+        match *target {
+            Target::Channel(channel, None) => {
+                out.send(self.local.indexes.rosters.of(channel).filter(hears), &tags, &line);
+            }
+            Target::Channel(channel, Some(letter)) => {
+                if let (Some(channel), Some(rank)) =
+                    (network.channel(channel), Rank::given_by(letter))
+                {
+                    let ranked = self.members_who(network, channel, |m| Rank::of(m) >= rank);
+                    out.send(ranked.map(|(_, to)| to).filter(hears), &tags, &line);
+                }
+            }
+            Target::User(user) => {
+                let to = self.local.receiver(user).filter(|to| to.caps.has(needed));
+                let is_silenced = || is_silenced(network, sender, network.user(user));
+                out.send(to.filter(|_| !is_silenced()), &tags, &line);
+            }
+        }
+        if let Some(own) = own.filter(|own| own.caps.has(needed.with(Caps::ECHO_MESSAGE))) {
+            out.send([own], &Tags { unsolicited: false, ..tags }, &line);
+        }
+    }
+
+    fn invite(&mut self, network: &Network, by: &Actor, user: &User, channel: &Channel) {
+        let line = Line::new(source(network, by), "INVITE").arg(user.nick()).arg(&channel.name);
+        let peers = self.members_who(network, channel, |m| policy::may_invite(channel, m).is_ok());
+        let peers = peers.filter(|(peer, to)| {
+            to.caps.has(Caps::INVITE_NOTIFY) && peer.id != user.id && Some(peer.id) != by.user
+        });
+        self.send(peers.map(|(_, to)| to), &line);
+
+        let Some(own) = self.local.receiver(user.id) else { return };
+        if is_silenced(network, by.user.and_then(|id| network.user(id)), Some(user)) {
+            return;
+        }
+        self.send([own], &line);
+        let Some(connection) = self.local.connections.get_mut(own.id) else { return };
+        let invitations = &mut connection.invitations;
+        let earlier = invitations.extract_if(.., |earlier| earlier.channel == channel.id).last();
+        let inviter = by.user.and_then(|id| channel.member(id));
+        let overrides = inviter.is_some_and(|member| Rank::of(member) >= Rank::Halfop)
+            || earlier.is_some_and(|earlier| earlier.overrides);
+        invitations.drain(..invitations.len().saturating_sub(MAX_INVITATIONS - 1));
+        invitations.push(Invitation { channel: channel.id, overrides });
+    }
+
+    fn knock(&self, network: &Network, by: &Actor, channel: &Channel, text: Option<&str>) {
+        let mut reply = RPL_KNOCK.arg(&channel.name).arg(source(network, by));
+        if let Some(text) = text {
+            reply = reply.text(format_args!("has asked for an invite ({text})"));
+        }
+        let keepers = self.members_who(network, channel, |member| Rank::of(member) >= Rank::Halfop);
+        keepers.for_each(|(user, _)| self.local.tell(user, &reply));
+    }
+}
+
+/// Decided on delivery, so that the sender gets its echo and cannot tell.
+fn is_silenced(network: &Network, sender: Option<&User>, receiver: Option<&User>) -> bool {
+    let barrier = sender.zip(receiver).and_then(|(from, to)| policy::barrier(network, from, to));
+    barrier == Some(Barrier::Silence)
+}

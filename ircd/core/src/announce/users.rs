@@ -1,0 +1,91 @@
+//! What happens to users.
+
+use ermine_network::{Departure, Identity, Network, User};
+use ermine_proto::names::Nick;
+use ermine_proto::{Line, mask};
+
+use super::{Announcer, source};
+use crate::caps::Caps;
+use crate::connection::Receiver;
+use crate::modes;
+use crate::replication::FollowUp;
+
+pub fn away_line(user: &User) -> Line {
+    user.away().into_iter().fold(Line::new(user.mask(), "AWAY"), Line::text)
+}
+
+impl Announcer<'_> {
+    fn neighbours(&self, user: &User) -> impl Iterator<Item = Receiver> + use<> {
+        self.local.indexes.rosters.around(user, self.local.receiver(user.id)).into_iter()
+    }
+
+    fn neighbours_and_self(&self, user: &User) -> impl Iterator<Item = Receiver> + use<> {
+        self.neighbours(user).chain(self.local.receiver(user.id))
+    }
+
+    pub(super) fn arrived(&mut self, network: &Network, user: &User) {
+        let local = &mut *self.local;
+        local.most_users = local.most_users.max(network.user_count());
+        local.most_local_users = local.most_local_users.max(network.users_on(local.node));
+        local.tell_followers(network, user, user.nick(), true);
+        if self.event.is_some() {
+            let (who, address, server) =
+                (user.mask(), user.identity.address, network.server_of(user));
+            local.server_notice(network, format_args!("Connecting to {server}: {who} [{address}]"));
+        }
+    }
+
+    pub(super) fn departing(&mut self, network: &Network, user: &User, why: Departure<'_>) {
+        let own = self.local.receiver(user.id);
+        let reason = match why {
+            Departure::Quit(reason) => reason.to_owned(),
+            Departure::Split => format!("{} {}", self.local.name(), network.server_of(user)),
+            Departure::Killed(killer, reason) => {
+                let killer = source(network, killer);
+                self.send(own, &Line::new(&killer, "KILL").arg(user.nick()).text(reason));
+                format!("Killed ({} ({reason}))", mask::split(&killer).0)
+            }
+        };
+        let quit = Line::new(user.mask(), "QUIT").text(&reason);
+        self.send_grouped(self.neighbours_and_self(user), &quit);
+        let local = &mut *self.local;
+        local.indexes.detach(user);
+        own.into_iter().for_each(|own| local.close(own.id, &reason));
+        local.remember(network, user, user.nick());
+        local.tell_followers(network, user, user.nick(), false);
+        if !matches!(why, Departure::Split) {
+            local.server_notice(network, format_args!("Exiting: {} ({reason})", user.mask()));
+        }
+    }
+
+    pub(super) fn renamed(&mut self, network: &Network, user: &User, old: &Nick) {
+        let Identity { username, host, .. } = &user.identity;
+        let line = Line::new(format_args!("{old}!{username}@{host}"), "NICK").arg(user.nick());
+        self.send(self.neighbours_and_self(user), &line);
+        if !network.case_mapping().same(old, user.nick()) {
+            self.local.remember(network, user, old);
+            self.local.tell_followers(network, user, old, false);
+            self.local.tell_followers(network, user, user.nick(), true);
+        }
+        if user.has_lost_nick() && self.local.receiver(user.id).is_some() {
+            self.local.follow_ups.push_back(FollowUp::KeepGuestNick(user.id));
+        }
+    }
+
+    pub(super) fn real_name(&self, user: &User) {
+        let to = self.neighbours_and_self(user).filter(|to| to.caps.has(Caps::SETNAME));
+        self.send(to, &Line::new(user.mask(), "SETNAME").text(user.real_name()));
+    }
+
+    pub(super) fn away(&self, user: &User) {
+        let to = self.neighbours(user).filter(|to| to.caps.has(Caps::AWAY_NOTIFY));
+        self.send(to, &away_line(user));
+    }
+
+    pub(super) fn user_modes(&mut self, user: &User, changes: &[(char, bool)]) {
+        let Some(own) = self.local.receiver(user.id) else { return };
+        self.local.indexes.attach(user, own);
+        let modes = modes::spell(changes.iter().copied());
+        self.send([own], &Line::new(user.mask(), "MODE").arg(user.nick()).arg(modes));
+    }
+}

@@ -1,0 +1,90 @@
+//! The ways in which a connection ends.
+
+use std::net::IpAddr;
+
+use ermine_ipc::clients::{ListenerId, Order};
+use ermine_network::Action;
+use ermine_proto::names::Host;
+use ermine_proto::{Line, clip};
+
+use crate::connection::{ConnectionId, Phase, Receiver};
+use crate::local::Local;
+use crate::replication::FollowUp;
+use crate::{Core, lengths};
+
+pub fn error_line(address: IpAddr, reason: &str) -> Line {
+    Line::bare("ERROR").text(&format!("Closing link: {} ({reason})", Host::from(address)))
+}
+
+impl Local {
+    /// Sends a connection its last line. What becomes of its user is the caller's business.
+    pub fn close(&mut self, id: ConnectionId, reason: &str) {
+        let Some(connection) = self.connections.get_mut(id).filter(|open| !open.is_closing())
+        else {
+            return;
+        };
+        if let Some(request) = connection.request() {
+            self.indexes.requests.remove(&request.id());
+        }
+        (connection.phase, connection.wait) = (Phase::Closing, None);
+        let (to, address) = (Receiver { id, caps: connection.caps }, connection.address);
+        self.send(to, &error_line(address, reason));
+        self.follow_ups.push_back(FollowUp::Release(id));
+    }
+}
+
+impl Core {
+    pub(crate) fn disconnect(&mut self, id: ConnectionId, reason: &str) {
+        let reason = clip(reason, lengths::REASON);
+        if let Some(user) = self.local.connections.get(id).and_then(|open| open.user()) {
+            self.emit(Action::Quit { user, reason: reason.to_owned(), killer: None });
+        }
+        self.local.close(id, reason);
+    }
+
+    /// Closes them all first, so that they are not sent each other's QUITs.
+    fn disconnect_together(&mut self, ids: Vec<ConnectionId>, reason: &str) {
+        let mut users = Vec::new();
+        // From the back, each comes off the end of its rosters.
+        for id in ids.into_iter().rev() {
+            let user = self.local.connections.get(id).and_then(|open| open.user());
+            if let Some(user) = user.and_then(|user| self.network.user(user)) {
+                self.local.indexes.detach(user);
+                users.push(user.id);
+            }
+            self.local.close(id, reason);
+        }
+        for user in users {
+            let reason = clip(reason, lengths::REASON).to_owned();
+            self.emit(Action::Quit { user, reason, killer: None });
+        }
+    }
+
+    pub(crate) fn lose_listener(&mut self, listener: ListenerId) {
+        let mut ids = self.local.connections.ids();
+        ids.retain(|id| id.listener == listener);
+        self.disconnect_together(ids, "Connection lost");
+    }
+
+    pub(crate) fn shut_down(&mut self, reason: String) {
+        self.disconnect_together(self.local.connections.ids(), &reason);
+        self.local.shutdown = Some(reason);
+    }
+
+    /// Closes the connection whose report caused a panic, which may have been its opening.
+    pub(crate) fn expel(&mut self, id: ConnectionId) {
+        match self.local.connections.get(id) {
+            Some(_) => self.disconnect(id, "Internal error"),
+            None => self.local.out.order(id, Order::Close(id.token)),
+        }
+    }
+
+    pub(crate) fn release(&mut self, id: ConnectionId) {
+        let Some(connection) = self.local.connections.remove(id) else { return };
+        let indexes = &mut self.local.indexes;
+        indexes.count_out(&connection);
+        indexes.timers.remove(&(connection.timer, id));
+        indexes.followers.remove_all(self.network.case_mapping(), id, &connection);
+        self.local.out.order(id, Order::Close(id.token));
+    }
+}

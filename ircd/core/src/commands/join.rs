@@ -1,0 +1,103 @@
+use ermine_network::{Action, Channel, ChannelId};
+use ermine_proto::names::ChannelName;
+use ermine_proto::numerics::{ERR_BADCHANMASK, ERR_LINKCHANNEL, ERR_TOOMANYCHANNELS};
+
+use super::part::leave;
+use super::{Args, Command};
+use crate::context::{Context, Outcome, no_such_channel};
+use crate::modes::channel::{FORWARD, KEY, OPERATOR};
+use crate::policy::{self, Credentials, Refusal};
+
+pub const JOIN: Command = Command::new(
+    "JOIN",
+    join,
+    "JOIN <channel>{,<channel>} [<key>{,<key>}] | 0
+Joins channels, making those that do not exist. JOIN 0 leaves all of yours.",
+)
+.min_params(1)
+.max_targets(100);
+
+/// Bounds a chain of forwards, which may be a loop.
+const MAX_FORWARDS: usize = 4;
+
+fn join(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    if args.get(0) == "0" {
+        let channels = cx.user()?.channels().to_vec();
+        return channels.into_iter().try_for_each(|channel| leave(cx, channel, None));
+    }
+    cx.each_target(args, 0, |cx, place, name| join_one(cx, name, args.get(1).split(',').nth(place)))
+}
+
+fn join_one(cx: &mut Context<'_>, name: &str, key: Option<&str>) -> Outcome {
+    let Some(name) = ChannelName::new(name) else {
+        let is_meant_as_one = name.starts_with(ChannelName::PREFIX);
+        return Err(if is_meant_as_one {
+            ERR_BADCHANMASK.arg(name)
+        } else {
+            no_such_channel(name)
+        });
+    };
+    let (user, existing) = (cx.user()?, cx.network().channel_named(&name));
+    if existing.is_some_and(|channel| channel.member(user.id).is_some()) {
+        return Ok(());
+    }
+    if user.channels().len() >= cx.limits().channels_per_user {
+        return Err(ERR_TOOMANYCHANNELS.arg(name));
+    }
+    let Some(channel) = existing else {
+        let modes = cx.local().settings.channels.default_modes.replace('+', "");
+        cx.emit(Action::Create { name, modes, user: user.id, prefixes: OPERATOR.into() });
+        return Ok(());
+    };
+    let Err(refusal) = try_door(cx, channel, key) else { return enter(cx, channel.id) };
+    let Some(destination) = forward(cx, channel).filter(|_| refusal.forwards) else {
+        return Err(refusal.reply);
+    };
+    cx.reply(ERR_LINKCHANNEL.arg(&channel.name).arg(&destination.name));
+    enter(cx, destination.id)
+}
+
+fn try_door(cx: &Context<'_>, channel: &Channel, key: Option<&str>) -> Result<(), Refusal> {
+    let user = cx.user().map_err(|reply| Refusal { reply, forwards: false })?;
+    let mut invitations = cx.connection().invitations.iter();
+    let is_invited = invitations.any(|to| to.channel == channel.id && to.overrides);
+    let is_throttled = !cx.connection().exempt && cx.local().is_throttled(channel);
+    policy::may_join(cx.network(), channel, user, Credentials { key, is_invited, is_throttled })
+}
+
+/// The first channel along the chain of forwards that takes the user.
+fn forward<'a>(cx: &'a Context<'_>, mut channel: &'a Channel) -> Option<&'a Channel> {
+    let user = cx.user().ok()?.id;
+    for _ in 0..MAX_FORWARDS {
+        channel = cx.network().channel_named(channel.setting(FORWARD)?)?;
+        match try_door(cx, channel, None) {
+            _ if channel.member(user).is_some() => return None,
+            Ok(()) => return Some(channel),
+            Err(refusal) if refusal.forwards => {}
+            Err(_) => return None,
+        }
+    }
+    None
+}
+
+fn enter(cx: &mut Context<'_>, channel: ChannelId) -> Outcome {
+    let user = cx.user()?.id;
+    cx.connection_mut().invitations.retain(|invitation| invitation.channel != channel);
+    cx.emit(Action::Join { channel, user });
+    Ok(())
+}
+
+/// Moves a member of a channel that has lost its name to the one that has it, without status.
+pub fn move_to_namesake(cx: &mut Context<'_>, loser: ChannelId) -> Outcome {
+    let Some(channel) = cx.network().channel(loser) else { return Ok(()) };
+    let (name, key) = (channel.name.clone(), channel.setting(KEY).map(str::to_owned));
+    leave(cx, loser, Some("Merging with an older channel of this name".into()))?;
+    let user = cx.user()?;
+    let winner = cx.network().channel_named(&name);
+    let Some(winner) = winner.filter(|winner| winner.member(user.id).is_none()) else {
+        return Ok(());
+    };
+    let credentials = Credentials { key: key.as_deref(), ..Credentials::default() };
+    policy::may_join(cx.network(), winner, user, credentials).map_err(|refusal| refusal.reply)?;
+    enter(cx, winner.id)
+}

@@ -1,0 +1,22 @@
+use ermine_network::Action;
+use ermine_proto::numerics::ERR_CANTKILLSERVER;
+
+use super::{Access, Args, Command};
+use crate::context::{Context, Outcome};
+use crate::lengths;
+
+pub const KILL: Command =
+    Command::new("KILL", kill, "KILL <nick> <reason>\nDisconnects someone, on any server.")
+        .access(Access::Operators)
+        .min_params(2);
+
+fn kill(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    if cx.network().nodes().any(|(_, node)| node.info().name.eq_ignore_ascii_case(args.get(0))) {
+        return Err(ERR_CANTKILLSERVER);
+    }
+    let (victim, killer) = (cx.user_named(args.get(0))?, cx.user()?.as_actor());
+    let reason = args.clipped(1, lengths::REASON).unwrap_or_else(|| "No reason given".into());
+    cx.local().out.log(&format!("{} killed {}: {reason}", killer.mask, victim.mask()));
+    cx.emit(Action::Quit { user: victim.id, reason, killer: Some(killer) });
+    Ok(())
+}

@@ -1,0 +1,215 @@
+//! PRIVMSG and the commands that work like it.
+
+use ermine_network::{Action, Message, MessageKind, Network, Signal, Target, UserId};
+use ermine_proto::names::ChannelName;
+use ermine_proto::numerics::{
+    ERR_CHANOPRIVSNEEDED, ERR_NEEDREGGEDNICK, ERR_NORECIPIENT, ERR_NOSUCHNICK, ERR_NOTEXTTOSEND,
+    ERR_TARGUMODEG, RPL_AWAY, RPL_TARGNOTIFY,
+};
+use ermine_proto::{Line, Reply, clip, formatting, tags};
+
+use super::{Args, Command};
+use crate::caps::Caps;
+use crate::context::{Context, Outcome, no_such_channel};
+use crate::modes::channel::{self, NO_COLOUR, Rank};
+use crate::policy::{self, Barrier};
+
+const MAX_TARGETS: usize = 4;
+/// Milliseconds before a user in mode `g` is told again of the same caller.
+const CALL_INTERVAL: u64 = 60_000;
+
+pub const PRIVMSG: Command = Command::new(
+    "PRIVMSG",
+    |cx, args| message(cx, args, MessageKind::Privmsg),
+    "PRIVMSG <target>{,<target>} <text>
+Sends a message to people or channels. @#channel, %#channel and +#channel reach only the
+members of at least that rank.",
+)
+.max_targets(MAX_TARGETS);
+
+pub const NOTICE: Command = Command::new(
+    "NOTICE",
+    |cx, args| message(cx, args, MessageKind::Notice),
+    "NOTICE <target>{,<target>} <text>\nLike PRIVMSG, but never draws an automatic reply.",
+)
+.max_targets(MAX_TARGETS);
+
+pub const TAGMSG: Command = Command::new(
+    "TAGMSG",
+    |cx, args| message(cx, args, MessageKind::Tagmsg),
+    "TAGMSG <target>{,<target>}\nLike PRIVMSG, with tags and no text.",
+)
+.max_targets(MAX_TARGETS);
+
+pub const CPRIVMSG: Command = Command::new(
+    "CPRIVMSG",
+    |cx, args| through_channel(cx, args, MessageKind::Privmsg),
+    "CPRIVMSG <nick> <channel> <text>\nMessages a member of a channel in which you have a prefix.",
+)
+.min_params(3);
+
+pub const CNOTICE: Command = Command::new(
+    "CNOTICE",
+    |cx, args| through_channel(cx, args, MessageKind::Notice),
+    "CNOTICE <nick> <channel> <text>\nLike CPRIVMSG, for a notice.",
+)
+.min_params(3);
+
+/// A message's line up to its text. None if the target has gone.
+pub fn message_head(
+    network: &Network,
+    source: &str,
+    kind: MessageKind,
+    to: Target,
+) -> Option<Line> {
+    let command = match kind {
+        MessageKind::Privmsg => PRIVMSG.name,
+        MessageKind::Notice => NOTICE.name,
+        MessageKind::Tagmsg => TAGMSG.name,
+    };
+    let line = Line::new(source, command);
+    Some(match to {
+        Target::User(user) => line.arg(network.user(user)?.nick()),
+        Target::Channel(id, None) => line.arg(&network.channel(id)?.name),
+        Target::Channel(id, Some(letter)) => {
+            let (_, symbol) = channel::prefixes().find(|prefix| prefix.0 == letter)?;
+            line.arg(format_args!("{symbol}{}", network.channel(id)?.name))
+        }
+    })
+}
+
+/// A NOTICE draws no error, so that two programs cannot answer each other for ever.
+fn hushed(kind: MessageKind, outcome: Outcome) -> Outcome {
+    outcome.or_else(|error| if kind == MessageKind::Notice { Ok(()) } else { Err(error) })
+}
+
+fn message(cx: &mut Context<'_>, args: Args<'_>, kind: MessageKind) -> Outcome {
+    if args.get(0).trim_matches(',').is_empty() {
+        let text = format_args!("No recipient given ({})", args.command.name);
+        return hushed(kind, Err(ERR_NORECIPIENT.text(text)));
+    }
+    let text = if kind == MessageKind::Tagmsg { "" } else { args.get(1) };
+    let outcome = cx.each_target(args, 0, |cx, place, name| {
+        let mapping = cx.network().case_mapping();
+        if args.get(0).split(',').take(place).any(|earlier| mapping.same(earlier, name)) {
+            return Ok(());
+        }
+        hushed(kind, deliver(cx, args, kind, name, text))
+    });
+    hushed(kind, outcome)
+}
+
+fn through_channel(cx: &mut Context<'_>, args: Args<'_>, kind: MessageKind) -> Outcome {
+    let channel = cx.channel(args.get(1))?;
+    policy::needs(Rank::Voice, channel, cx.own_membership(channel)?)?;
+    cx.member(channel, args.get(0))?;
+    hushed(kind, deliver(cx, args, kind, args.get(0), args.get(2)))
+}
+
+fn deliver(
+    cx: &mut Context<'_>,
+    args: Args<'_>,
+    kind: MessageKind,
+    name: &str,
+    text: &str,
+) -> Outcome {
+    let lacks_text = |text: &str| text.is_empty() && kind != MessageKind::Tagmsg;
+    if lacks_text(text) {
+        return Err(ERR_NOTEXTTOSEND);
+    }
+    let stripped;
+    let (target, text) = match channel_target(cx, name, text)? {
+        Some((target, true)) => {
+            stripped = formatting::strip(text);
+            (target, stripped.as_str())
+        }
+        Some((target, false)) => (target, text),
+        None => (user_target(cx, name, kind)?, text),
+    };
+    if lacks_text(text) {
+        return Err(ERR_NOTEXTTOSEND);
+    }
+    let by = cx.user()?.as_actor();
+    // Cut here, so that every receiver, the echo and every node have the same text.
+    let room = message_head(cx.network(), &by.mask, kind, target).map_or(0, |head| head.room());
+    let has_tags = !args.tags.is_empty() && cx.connection().caps.has(Caps::MESSAGE_TAGS);
+    let tags = if has_tags { tags::client_only(args.tags) } else { String::new() };
+    let text = clip(text, room).to_owned();
+    cx.emit(Action::Signal(Signal::Message(Message { by, kind, target, tags, text })));
+    if kind == MessageKind::Privmsg {
+        cx.connection_mut().last_spoke = cx.now();
+    }
+    Ok(())
+}
+
+/// None if the name is not a channel's. Also says whether colours are to be stripped.
+fn channel_target(
+    cx: &Context<'_>,
+    name: &str,
+    text: &str,
+) -> Result<Option<(Target, bool)>, Reply> {
+    let status = channel::prefixes().find(|prefix| name.starts_with(prefix.1));
+    let name = status.and_then(|prefix| name.strip_prefix(prefix.1)).unwrap_or(name);
+    if !name.starts_with(ChannelName::PREFIX) {
+        return Ok(None);
+    }
+    let (network, user) = (cx.network(), cx.user()?);
+    let channel = network.channel_named(name).ok_or_else(|| no_such_channel(name))?;
+    let mut verdict = policy::may_speak(network, channel, user, text);
+    if status.is_some() && channel.member(user.id).is_none() {
+        verdict = verdict.and(Err(ERR_CHANOPRIVSNEEDED.arg(&channel.name)));
+    }
+    verdict
+        .map_err(|why| if policy::may_see(user, channel) { why } else { no_such_channel(name) })?;
+    let target = Target::Channel(channel.id, status.map(|prefix| prefix.0));
+    Ok(Some((target, channel.has_mode(NO_COLOUR))))
+}
+
+fn user_target(cx: &mut Context<'_>, nick: &str, kind: MessageKind) -> Result<Target, Reply> {
+    let receiver = cx.user_named(nick)?;
+    let (id, barrier) = (receiver.id, policy::barrier(cx.network(), cx.user()?, receiver));
+    match kind {
+        MessageKind::Privmsg => {
+            if barrier.is_some() {
+                pass_barrier(cx, id)?;
+            }
+            tell_if_away(cx, id);
+        }
+        // Only words for a person are worth telling the receiver of.
+        _ if barrier == Some(Barrier::CallerId) => return Err(ERR_TARGUMODEG.arg(receiver.nick())),
+        _ => pass_barrier(cx, id)?,
+    }
+    Ok(Target::User(id))
+}
+
+/// Refuses what the receiver's modes keep out. A silenced sender is let through, and not heard.
+pub fn pass_barrier(cx: &mut Context<'_>, id: UserId) -> Outcome {
+    let (sender, receiver) = (cx.user()?, cx.network().user(id).ok_or(ERR_NOSUCHNICK.arg("*"))?);
+    let nick = receiver.nick();
+    match policy::barrier(cx.network(), sender, receiver) {
+        None | Some(Barrier::Silence) => Ok(()),
+        Some(Barrier::AccountNeeded) => {
+            Err(ERR_NEEDREGGEDNICK.arg(nick).text("You must be logged in to message this user"))
+        }
+        Some(Barrier::CallerId) => {
+            let (now, last_call) = (cx.now(), cx.connection().last_call);
+            if last_call.is_some_and(|(to, at)| to == id && now.saturating_sub(at) < CALL_INTERVAL)
+            {
+                return Err(ERR_TARGUMODEG.arg(nick));
+            }
+            cx.reply(ERR_TARGUMODEG.arg(nick));
+            let told = RPL_TARGNOTIFY.arg(nick);
+            cx.emit(Action::Signal(Signal::Call { by: sender.as_actor(), user: id }));
+            cx.connection_mut().last_call = Some((id, now));
+            Err(told)
+        }
+    }
+}
+
+pub fn tell_if_away(cx: &Context<'_>, id: UserId) {
+    if let Some(user) = cx.network().user(id)
+        && let Some(text) = user.away()
+    {
+        cx.reply(RPL_AWAY.arg(user.nick()).text(text));
+    }
+}

@@ -1,0 +1,129 @@
+//! The table of commands. A new command is one file and one row.
+
+mod accept;
+mod admin;
+mod away;
+mod cap;
+mod etrace;
+mod help;
+mod info;
+mod invite;
+mod ison;
+mod join;
+mod kick;
+mod kill;
+mod knock;
+mod links;
+mod list;
+mod lusers;
+mod message;
+mod mode;
+mod mode_channel;
+mod monitor;
+mod motd;
+mod names;
+mod nick;
+mod oper;
+mod part;
+mod pass;
+mod ping;
+mod protoctl;
+mod quit;
+mod refused;
+mod row;
+mod setname;
+mod silence;
+mod stats;
+mod time;
+mod topic;
+mod trace;
+mod user;
+mod userhost;
+mod version;
+mod wallops;
+mod watch;
+mod who;
+mod whois;
+mod whowas;
+
+pub use self::etrace::EtraceListing;
+pub use self::join::move_to_namesake;
+pub use self::list::ChannelListing;
+pub use self::lusers::user_counts;
+pub use self::message::message_head;
+pub use self::motd::message_of_the_day;
+pub use self::oper::PasswordCheck;
+pub use self::row::{Access, Args, Command};
+pub use self::who::WhoListing;
+pub use self::whowas::FormerUser;
+
+/// Sorted by name.
+pub const TABLE: &[Command] = &[
+    accept::ACCEPT,
+    admin::ADMIN,
+    away::AWAY,
+    cap::CAP,
+    message::CNOTICE,
+    refused::CONNECT,
+    message::CPRIVMSG,
+    refused::DIE,
+    refused::ENCAP,
+    quit::ERROR,
+    etrace::ETRACE,
+    help::HELP,
+    help::HELPOP,
+    info::INFO,
+    invite::INVITE,
+    ison::ISON,
+    join::JOIN,
+    kick::KICK,
+    kill::KILL,
+    knock::KNOCK,
+    links::LINKS,
+    list::LIST,
+    lusers::LUSERS,
+    links::MAP,
+    mode::MODE,
+    monitor::MONITOR,
+    motd::MOTD,
+    names::NAMES,
+    nick::NICK,
+    message::NOTICE,
+    oper::OPER,
+    part::PART,
+    pass::PASS,
+    ping::PING,
+    ping::PONG,
+    message::PRIVMSG,
+    protoctl::PROTOCTL,
+    quit::QUIT,
+    refused::REHASH,
+    refused::RESTART,
+    motd::RULES,
+    refused::SERVER,
+    refused::SERVICE,
+    setname::SETNAME,
+    silence::SILENCE,
+    refused::SQUIT,
+    stats::STATS,
+    refused::SUMMON,
+    message::TAGMSG,
+    time::TIME,
+    topic::TOPIC,
+    trace::TRACE,
+    user::USER,
+    userhost::USERHOST,
+    userhost::USERIP,
+    refused::USERS,
+    version::VERSION,
+    wallops::WALLOPS,
+    watch::WATCH,
+    who::WHO,
+    whois::WHOIS,
+    whowas::WHOWAS,
+];
+
+pub fn find(name: &str) -> Option<&'static Command> {
+    let wanted = || name.bytes().map(|byte| byte.to_ascii_uppercase());
+    TABLE.get(TABLE.binary_search_by(|command| command.name.bytes().cmp(wanted())).ok()?)
+}

@@ -1,0 +1,186 @@
+//! MODE for a channel.
+
+use ermine_network::{Action, Channel, ModeChange};
+use ermine_proto::Reply;
+use ermine_proto::names::ChannelKey;
+use ermine_proto::numerics::{
+    ERR_BANLISTFULL, ERR_CHANOPRIVSNEEDED, ERR_INVALIDMODEPARAM, ERR_NEEDMOREPARAMS,
+    ERR_UNKNOWNMODE, RPL_CHANNELMODEIS, RPL_CREATIONTIME,
+};
+
+use super::Args;
+use crate::context::{Context, Outcome};
+use crate::modes::channel::{self, ChannelMode, FORWARD, Kind, MAX_PARAMETERS, QUIET, Rank};
+use crate::{bans, modes, policy};
+
+pub fn channel_mode(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    let channel = cx.channel(args.get(0))?;
+    let Some(wanted) = args.given(1) else { return describe(cx, channel) };
+    let mut edit = Edit { cx, channel, changes: Vec::new() };
+    let mut parameters = args.params.iter().skip(2).copied();
+    let (mut taken, mut listed, mut errors) = (0, Vec::new(), Vec::new());
+    for (letter, on) in modes::parse(wanted) {
+        let Some(mode) = channel::find(letter) else {
+            errors.push(ERR_UNKNOWNMODE.arg(letter));
+            continue;
+        };
+        let parameter = mode.takes_parameter(on).then(|| parameters.next()).flatten();
+        taken += usize::from(parameter.is_some());
+        let outcome = match (&mode.kind, parameter) {
+            (Kind::List(..), None) if listed.contains(&letter) => Ok(()),
+            (Kind::List(entry, end, rank), None) => {
+                listed.push(letter);
+                show_list(cx, channel, letter, [entry, end], *rank)
+            }
+            (_, Some(_)) if taken > MAX_PARAMETERS => Err(invalid(
+                channel,
+                letter,
+                parameter.unwrap_or_default(),
+                "Too many modes with a parameter in one command",
+            )),
+            _ => edit.add(mode, on, parameter),
+        };
+        errors.extend(outcome.err());
+    }
+    let changes = edit.changes;
+    // One line may ask for hundreds of modes, and must not draw hundreds of lines.
+    errors.dedup();
+    errors.into_iter().take(MAX_PARAMETERS + 1).for_each(|error| cx.reply(error));
+    if !changes.is_empty() {
+        cx.emit(Action::SetModes { channel: channel.id, by: cx.user()?.as_actor(), changes });
+    }
+    Ok(())
+}
+
+fn describe(cx: &Context<'_>, channel: &Channel) -> Outcome {
+    let is_member = cx.own_membership(channel).is_ok();
+    let letters = String::from_iter(channel.settings().map(|setting| setting.0));
+    let values = channel.settings().filter(|setting| !setting.1.is_empty());
+    let values =
+        values.map(|(letter, value)| if letter != channel::KEY || is_member { value } else { "*" });
+    cx.reply(RPL_CHANNELMODEIS.arg(&channel.name).arg(format_args!("+{letters}")).args(values));
+    cx.reply(RPL_CREATIONTIME.arg(&channel.name).arg(channel.created / 1000));
+    Ok(())
+}
+
+fn show_list(
+    cx: &Context<'_>,
+    channel: &Channel,
+    letter: char,
+    numerics: [&Reply; 2],
+    rank: Option<Rank>,
+) -> Outcome {
+    if let Some(rank) = rank {
+        policy::needs(rank, channel, cx.own_membership(channel)?)?;
+    }
+    // The quiet list's numerics carry its letter.
+    let [entry, end] = numerics.map(|numeric| {
+        numeric.clone().arg(&channel.name).args(Some(letter).filter(|letter| *letter == QUIET))
+    });
+    for listed in channel.list(letter) {
+        cx.reply(entry.clone().arg(&listed.mask).arg(&listed.setter).arg(listed.time / 1000));
+    }
+    cx.reply(end);
+    Ok(())
+}
+
+fn invalid(channel: &Channel, letter: char, parameter: &str, why: &str) -> Reply {
+    ERR_INVALIDMODEPARAM.arg(&channel.name).arg(letter).arg(parameter).text(why)
+}
+
+/// The changes of one command. They share a stamp, so each thing is written once at most.
+struct Edit<'a> {
+    cx: &'a Context<'a>,
+    channel: &'a Channel,
+    changes: Vec<ModeChange>,
+}
+
+impl Edit<'_> {
+    fn add(&mut self, mode: &ChannelMode, on: bool, parameter: Option<&str>) -> Outcome {
+        let (cx, channel, letter) = (self.cx, self.channel, mode.letter);
+        let own = channel.member(cx.user()?.id);
+        let own = own.ok_or_else(|| ERR_CHANOPRIVSNEEDED.arg(&channel.name))?;
+        let is_self = |nick: &str| cx.network().case_mapping().same(nick, cx.nick());
+        if !(matches!(mode.kind, Kind::Prefix(..)) && !on && parameter.is_some_and(is_self)) {
+            policy::needs(mode.rank, channel, own)?;
+        }
+        let given = parameter.ok_or_else(|| ERR_NEEDMOREPARAMS.arg("MODE"));
+        match mode.kind {
+            Kind::Prefix(..) => self.prefix(letter, on, given?)?,
+            Kind::List(..) => self.entry(letter, on, given?)?,
+            _ if !on => self.setting(letter, None),
+            Kind::Flag => self.setting(letter, Some(String::new())),
+            Kind::Key => {
+                let why = "A key has up to 32 bytes, with no space, comma or leading colon";
+                let key = ChannelKey::new(given?).ok_or_else(|| invalid(channel, letter, "*", why));
+                self.setting(letter, Some(key?.to_string()));
+            }
+            Kind::Value(check) => {
+                let given = given?;
+                let value = check(given).map_err(|why| invalid(channel, letter, given, why))?;
+                if letter == FORWARD {
+                    self.may_forward_to(&value)?;
+                }
+                self.setting(letter, Some(value));
+            }
+        }
+        Ok(())
+    }
+
+    /// Nobody may fill another's channel with people who did not ask for it.
+    fn may_forward_to(&self, name: &str) -> Outcome {
+        let why = "Give another channel, which exists";
+        let destination = self.cx.channel(name).ok().filter(|other| other.id != self.channel.id);
+        let destination = destination.ok_or_else(|| invalid(self.channel, FORWARD, name, why))?;
+        let own = destination.member(self.cx.user()?.id);
+        let own = own.ok_or_else(|| ERR_CHANOPRIVSNEEDED.arg(&destination.name))?;
+        policy::needs(Rank::Operator, destination, own)
+    }
+
+    fn setting(&mut self, letter: char, value: Option<String>) {
+        self.changes
+            .retain(|c| !matches!(c, ModeChange::Setting { letter: l, .. } if *l == letter));
+        if self.channel.setting(letter) != value.as_deref() {
+            self.changes.push(ModeChange::Setting { letter, value });
+        }
+    }
+
+    fn prefix(&mut self, letter: char, on: bool, nick: &str) -> Outcome {
+        let (user, member) = self.cx.member(self.channel, nick)?;
+        let change = |on| ModeChange::Prefix { letter, user: user.id, member: member.id, on };
+        self.changes.retain(|earlier| *earlier != change(on) && *earlier != change(!on));
+        if member.has_prefix(letter) != on {
+            self.changes.push(change(on));
+        }
+        Ok(())
+    }
+
+    fn entry(&mut self, letter: char, on: bool, typed: &str) -> Outcome {
+        let (channel, mapping) = (self.channel, self.cx.network().case_mapping());
+        let why = "Give a mask like nick!user@host, or see HELP EXTBANS";
+        let mask = bans::list_entry(typed).ok_or_else(|| invalid(channel, letter, typed, why))?;
+        let mut added = 0;
+        self.changes.retain(|earlier| match earlier {
+            ModeChange::Entry { letter: list, mask: other, on } if *list == letter => {
+                let is_other = !mapping.same(other, &mask);
+                added += usize::from(is_other && *on);
+                is_other
+            }
+            _ => true,
+        });
+        let listed = channel.list(letter).find(|entry| mapping.same(&entry.mask, &mask));
+        match (listed, on) {
+            (Some(entry), false) => {
+                self.changes.push(ModeChange::Entry { letter, mask: entry.mask.clone(), on });
+            }
+            (None, true)
+                if channel.list(letter).count() + added >= self.cx.limits().list_entries =>
+            {
+                return Err(ERR_BANLISTFULL.arg(&channel.name).arg(letter));
+            }
+            (None, true) => self.changes.push(ModeChange::Entry { letter, mask, on }),
+            (Some(_), true) | (None, false) => {}
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,35 @@
+use ermine_network::UserUpdate;
+use ermine_proto::names::Nick;
+use ermine_proto::numerics::{
+    ERR_BANNICKCHANGE, ERR_ERRONEUSNICKNAME, ERR_NICKNAMEINUSE, ERR_NONICKNAMEGIVEN,
+};
+
+use super::{Access, Args, Command};
+use crate::context::{Context, Outcome};
+use crate::policy;
+
+pub const NICK: Command =
+    Command::new("NICK", nick, "NICK <nick>\nSets your nick.").access(Access::Anyone).extra_cost(1);
+
+fn nick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    let wanted = args.given(0).ok_or(ERR_NONICKNAMEGIVEN)?;
+    let nick = Nick::chosen(wanted).ok_or_else(|| ERR_ERRONEUSNICKNAME.arg(wanted))?;
+    if cx.user_named(&nick).is_ok_and(|holder| Some(holder.id) != cx.connection().user()) {
+        return Err(ERR_NICKNAMEINUSE.arg(nick));
+    }
+    if let Some(registration) = cx.connection_mut().registration_mut() {
+        registration.nick = Some(nick);
+        return cx.try_to_register();
+    }
+    let (network, user) = (cx.network(), cx.user()?);
+    if *user.nick() == nick {
+        return Ok(());
+    }
+    // A new nick would shed a ban on the old one, and is a way to speak.
+    let gagging =
+        network.channels_of(user).find(|channel| policy::is_gagged(network, channel, user));
+    if let Some(channel) = gagging.filter(|_| !user.nick().is_guest()) {
+        return Err(ERR_BANNICKCHANGE.arg(nick).arg(&channel.name));
+    }
+    cx.update(UserUpdate::Nick(nick))
+}

@@ -1,0 +1,15 @@
+use ermine_network::UserUpdate;
+use ermine_proto::Reply;
+
+use super::{Args, Command};
+use crate::context::{Context, Outcome};
+use crate::lengths;
+
+pub const SETNAME: Command =
+    Command::new("SETNAME", setname, "SETNAME <real name>\nChanges your real name.").extra_cost(1);
+
+fn setname(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    let empty =
+        || Reply::fail(SETNAME.name, "INVALID_REALNAME").text("A real name cannot be empty");
+    cx.update(UserUpdate::RealName(args.clipped(0, lengths::REAL_NAME).ok_or_else(empty)?))
+}

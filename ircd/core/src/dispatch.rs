@@ -1,0 +1,128 @@
+//! From a line whose turn has come to its handler, and from the handler to a finished response.
+
+use std::borrow::Cow;
+
+use ermine_proto::numerics::{
+    ERR_ALREADYREGISTERED, ERR_INPUTTOOLONG, ERR_NEEDMOREPARAMS, ERR_NOPRIVILEGES,
+    ERR_NOTREGISTERED, ERR_UNKNOWNCOMMAND,
+};
+use ermine_proto::{MAX_BODY_LEN, Message, Reply, Sections, tags};
+use ermine_settings::Charset;
+
+use crate::caps::Caps;
+use crate::commands::{self, Access, Args, Command};
+use crate::connection::ConnectionId;
+use crate::context::{Context, Outcome};
+use crate::modes::user::OPERATOR;
+use crate::outbox::Label;
+use crate::waits::Awaited;
+use crate::{Core, lengths};
+
+/// Shorter responses are left out of the count by which a client's commands are paced.
+const LONG_RESPONSE: usize = 2048;
+
+/// The line as text with no CR or NUL, and whether it could be read without loss.
+fn decode(line: &[u8], fallback: Option<Charset>) -> (Cow<'_, str>, bool) {
+    let (text, is_sound) = match (str::from_utf8(line), fallback) {
+        (Ok(text), _) => (Cow::Borrowed(text), true),
+        (Err(_), Some(charset)) => (charset.0.decode_without_bom_handling(line).0, true),
+        (Err(_), None) => (String::from_utf8_lossy(line), false),
+    };
+    match memchr::memchr3(b'\r', b'\n', 0, text.as_bytes()) {
+        Some(_) => (text.replace(['\r', '\n', '\0'], " ").into(), is_sound),
+        None => (text, is_sound),
+    }
+}
+
+impl Core {
+    /// None stands for a line that the listener found too long.
+    pub(crate) fn run(&mut self, id: ConnectionId, line: Option<&[u8]>) {
+        let (now, settings) = (self.local.now.steady, &self.local.settings);
+        let Some(connection) = self.local.connections.get_mut(id) else { return };
+        connection.spend(1, now, &settings.limits);
+        let Some(line) = line else { return self.respond(id, None, |_| Err(ERR_INPUTTOOLONG)) };
+        let (text, is_sound) = decode(line, settings.fallback_encoding);
+        let Ok(message) = Message::parse(&text) else { return };
+        let label = (message.tag("label"))
+            .filter(|_| connection.caps.has(Caps::LABELED_RESPONSE))
+            .map(tags::unescape)
+            .filter(|label| (1..=lengths::LABEL).contains(&label.len()));
+        self.respond(id, label.map(Label::new), |cx| {
+            let sections = Sections::of(line);
+            if sections.tags.len() > tags::MAX_CLIENT_LEN || sections.body.len() > MAX_BODY_LEN {
+                return Err(ERR_INPUTTOOLONG);
+            }
+            let command = cx.command_for(&message, is_sound)?;
+            cx.count(command);
+            (command.handler)(cx, Args::new(command, &message))
+        });
+    }
+
+    /// Runs a handler, or the part of one that follows a wait.
+    pub(crate) fn respond(
+        &mut self,
+        id: ConnectionId,
+        label: Option<Label>,
+        handler: impl FnOnce(&mut Context<'_>) -> Outcome,
+    ) {
+        let Some(mut cx) = Context::new(self, id) else { return };
+        cx.local().out.begin_response(id, label);
+        if let Err(reply) = handler(&mut cx) {
+            cx.reply(reply);
+        }
+        let (local, is_complete) = (cx.local(), cx.connection().wait.is_none());
+        let (size, label) =
+            local.out.end_response(cx.receiver(), local.name(), local.now.wall, is_complete);
+        let allowance = local.settings.limits.send_queue.0 / 4;
+        let connection = cx.connection_mut();
+        if let Some(wait) = &mut connection.wait {
+            wait.label = label;
+        } else if size > LONG_RESPONSE && !connection.is_closing() {
+            // So that nobody is dropped for asking several long questions at once.
+            connection.undrained = connection.undrained.saturating_add(size);
+            if connection.undrained > allowance {
+                cx.wait_for(Awaited::Drain(None));
+            }
+        }
+    }
+}
+
+impl Context<'_> {
+    fn command_for(
+        &self,
+        message: &Message<'_>,
+        is_sound: bool,
+    ) -> Result<&'static Command, Reply> {
+        let is_registered = self.connection().user().is_some();
+        let command = match commands::find(message.command) {
+            Some(command) => command,
+            None if is_registered => return Err(ERR_UNKNOWNCOMMAND.arg(message.command)),
+            None => return Err(ERR_NOTREGISTERED),
+        };
+        match command.access {
+            Access::Unregistered if is_registered => return Err(ERR_ALREADYREGISTERED),
+            Access::Users | Access::Operators if !is_registered => return Err(ERR_NOTREGISTERED),
+            Access::Operators if !self.user()?.has_mode(OPERATOR) => return Err(ERR_NOPRIVILEGES),
+            _ => {}
+        }
+        if !is_sound && !command.mends_encoding {
+            return Err(Reply::fail(command.name, "INVALID_UTF8")
+                .text("This server takes UTF-8 only; set your client's encoding to it"));
+        }
+        let params = &message.params;
+        let is_first_empty = command.min_params > 0 && params.first() == Some(&"");
+        if params.len() < command.min_params || is_first_empty {
+            return Err(ERR_NEEDMOREPARAMS.arg(command.name));
+        }
+        Ok(command)
+    }
+
+    fn count(&mut self, command: &Command) {
+        self.spend(command.extra_cost);
+        let counts = &mut self.core.local.command_counts;
+        match counts.get_mut(command.name) {
+            Some(count) => *count = count.saturating_add(1),
+            None => _ = counts.insert(command.name.into(), 1),
+        }
+    }
+}

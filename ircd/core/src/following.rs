@@ -1,0 +1,107 @@
+//! Following nicks, by MONITOR or by WATCH.
+
+use std::collections::BTreeSet;
+
+use ermine_ipc::clients::{ListenerId, Token};
+use ermine_network::{Network, User};
+use ermine_proto::names::Nick;
+use ermine_proto::numerics::{RPL_LOGOFF, RPL_LOGON, RPL_MONOFFLINE, RPL_MONONLINE};
+use ermine_proto::{CaseMapping, Folded, Reply};
+
+use crate::connection::{Connection, ConnectionId};
+use crate::context::Context;
+use crate::local::Local;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Method {
+    Monitor,
+    Watch,
+}
+
+#[derive(Default)]
+pub struct Followers(BTreeSet<(Folded, ConnectionId, Method)>);
+
+impl Connection {
+    fn followed_mut(&mut self, method: Method) -> &mut Vec<Nick> {
+        match method {
+            Method::Monitor => &mut self.monitored,
+            Method::Watch => &mut self.watched,
+        }
+    }
+
+    fn all_followed(&self) -> impl Iterator<Item = (&Nick, Method)> {
+        let monitored = self.monitored.iter().map(|nick| (nick, Method::Monitor));
+        monitored.chain(self.watched.iter().map(|nick| (nick, Method::Watch)))
+    }
+}
+
+impl Followers {
+    pub fn add_all(&mut self, mapping: CaseMapping, id: ConnectionId, connection: &Connection) {
+        let followed = connection.all_followed();
+        self.0.extend(followed.map(|(nick, method)| (mapping.fold(nick), id, method)));
+    }
+
+    pub fn remove_all(&mut self, mapping: CaseMapping, id: ConnectionId, connection: &Connection) {
+        for (nick, method) in connection.all_followed() {
+            self.0.remove(&(mapping.fold(nick), id, method));
+        }
+    }
+
+    fn of(&self, nick: Folded) -> impl Iterator<Item = (ConnectionId, Method)> {
+        let first = ConnectionId { listener: ListenerId(0), token: Token(0) };
+        let entries = self.0.range((nick.clone(), first, Method::Monitor)..);
+        entries.take_while(move |entry| entry.0 == nick).map(|entry| (entry.1, entry.2))
+    }
+}
+
+impl Context<'_> {
+    /// Returns false if the list is full.
+    pub fn follow(&mut self, method: Method, nick: &Nick) -> bool {
+        let entry = (self.network().case_mapping().fold(nick), self.id(), method);
+        if self.local().indexes.followers.0.contains(&entry) {
+            return true;
+        }
+        let limit = self.limits().monitor_entries;
+        let followed = self.connection_mut().followed_mut(method);
+        if followed.len() >= limit {
+            return false;
+        }
+        followed.push(nick.clone());
+        self.core.local.indexes.followers.0.insert(entry)
+    }
+
+    pub fn unfollow(&mut self, method: Method, nick: &str) {
+        let (mapping, id) = (self.network().case_mapping(), self.id());
+        self.connection_mut().followed_mut(method).retain(|entry| !mapping.same(entry, nick));
+        self.core.local.indexes.followers.0.remove(&(mapping.fold(nick), id, method));
+    }
+
+    pub fn unfollow_all(&mut self, method: Method) {
+        for nick in std::mem::take(self.connection_mut().followed_mut(method)) {
+            self.unfollow(method, &nick);
+        }
+    }
+}
+
+/// A WATCH numeric about a user, who had this nick at this time.
+pub fn watch_reply(numeric: Reply, nick: &str, user: &User, time: u64) -> Reply {
+    numeric.arg(nick).arg(&user.identity.username).arg(&user.identity.host).arg(time / 1000)
+}
+
+impl Local {
+    /// The user has taken the nick, or given it up.
+    pub fn tell_followers(&self, network: &Network, user: &User, nick: &Nick, is_online: bool) {
+        for (id, method) in self.indexes.followers.of(network.case_mapping().fold(nick)) {
+            let reply = match (method, is_online) {
+                (Method::Monitor, true) => RPL_MONONLINE.text(user.mask()),
+                (Method::Monitor, false) => RPL_MONOFFLINE.text(nick),
+                (Method::Watch, true) => watch_reply(RPL_LOGON, nick, user, self.now.wall),
+                (Method::Watch, false) => watch_reply(RPL_LOGOFF, nick, user, self.now.wall),
+            };
+            let follower = self.connections.get(id).and_then(Connection::user);
+            if let Some(follower) = follower.and_then(|follower| network.user(follower)) {
+                self.tell(follower, &reply);
+            }
+        }
+    }
+}

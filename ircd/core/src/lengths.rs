@@ -1,0 +1,11 @@
+//! Fixed limits, in bytes. Each leaves room for the longest names in every line that carries it.
+
+pub const AWAY: usize = 200;
+pub const REAL_NAME: usize = 128;
+pub const TOPIC: usize = 320;
+/// Of a KICK, PART, QUIT, KILL or KNOCK.
+pub const REASON: usize = 255;
+/// Of a ban or any other entry in a list.
+pub const MASK: usize = 160;
+/// Of the `label` tag, by its specification.
+pub const LABEL: usize = 64;

@@ -1,0 +1,202 @@
+//! The state that is this node's alone.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::net::{IpAddr, Ipv6Addr};
+
+use ermine_ipc::lookup::RequestId;
+use ermine_network::{ChannelId, Network, NodeId, User, UserId};
+use ermine_proto::{Line, Reply};
+use ermine_settings::Settings;
+use minicbor::{Decode, Encode};
+
+use crate::caps::Caps;
+use crate::commands::FormerUser;
+use crate::connection::{Connection, ConnectionId, Connections, Receiver};
+use crate::following::Followers;
+use crate::modes::user::{DEAF, SERVER_NOTICES};
+use crate::outbox::{Outbox, Tags};
+use crate::policy::Throttle;
+use crate::replication::FollowUp;
+use crate::rosters::Rosters;
+use crate::{Now, Start};
+
+#[derive(Encode, Decode)]
+pub struct Local {
+    #[n(0)]
+    pub node: NodeId,
+    #[n(1)]
+    pub version: String,
+    #[n(2)]
+    pub started: Now,
+    #[n(3)]
+    pub now: Now,
+    #[n(4)]
+    pub has_stepped: bool,
+    /// As this node's configuration has them.
+    #[cbor(n(5), with = "crate::checkpoint::settings")]
+    pub file: Settings,
+    /// As they are in force.
+    #[cbor(n(6), with = "crate::checkpoint::settings")]
+    pub settings: Settings,
+    /// Why no client is admitted any more.
+    #[n(7)]
+    pub shutdown: Option<String>,
+    #[n(8)]
+    pub connections: Connections,
+    #[n(9)]
+    last_request: u64,
+    /// Newest first.
+    #[n(10)]
+    pub whowas: VecDeque<FormerUser>,
+    #[n(11)]
+    pub throttles: BTreeMap<ChannelId, Throttle>,
+    #[n(12)]
+    pub command_counts: BTreeMap<String, u64>,
+    #[n(13)]
+    pub most_local_users: usize,
+    #[n(14)]
+    pub most_users: usize,
+    #[n(15)]
+    pub out: Outbox,
+    /// The keys of which the operator was last told that the file differs from the network.
+    #[n(16)]
+    pub differing: Vec<String>,
+    #[cbor(skip)]
+    pub indexes: Indexes,
+    /// Empty between steps.
+    #[cbor(skip)]
+    pub follow_ups: VecDeque<FollowUp>,
+}
+
+/// What follows from the connections and the network, and is rebuilt after a restore.
+#[derive(Default)]
+pub struct Indexes {
+    pub connection_count: usize,
+    pub by_address: BTreeMap<IpAddr, usize>,
+    pub by_user: BTreeMap<UserId, Receiver>,
+    pub requests: BTreeMap<RequestId, ConnectionId>,
+    pub timers: BTreeSet<(u64, ConnectionId)>,
+    pub rosters: Rosters,
+    pub followers: Followers,
+    pub takes_server_notices: BTreeSet<UserId>,
+}
+
+/// One customer commonly has a whole IPv6 /64.
+pub fn address_block(address: IpAddr) -> IpAddr {
+    match address {
+        IpAddr::V4(_) => address,
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+    }
+}
+
+impl Indexes {
+    pub fn count_in(&mut self, connection: &Connection) {
+        self.connection_count += 1;
+        *self.by_address.entry(address_block(connection.address)).or_default() += 1;
+    }
+
+    pub fn count_out(&mut self, connection: &Connection) {
+        self.connection_count -= 1;
+        let block = address_block(connection.address);
+        match self.by_address.get_mut(&block) {
+            Some(count) if *count > 1 => *count -= 1,
+            _ => _ = self.by_address.remove(&block),
+        }
+    }
+
+    /// Starts delivery to a user, or brings it up to date with its capabilities and modes.
+    pub fn attach(&mut self, user: &User, mut receiver: Receiver) {
+        receiver.caps = receiver.caps.switched(Caps::DEAF, user.has_mode(DEAF));
+        self.by_user.insert(user.id, receiver);
+        user.channels().iter().for_each(|channel| self.rosters.enter(*channel, receiver));
+        if user.has_mode(SERVER_NOTICES) {
+            self.takes_server_notices.insert(user.id);
+        } else {
+            self.takes_server_notices.remove(&user.id);
+        }
+    }
+
+    pub fn detach(&mut self, user: &User) {
+        let Some(receiver) = self.by_user.remove(&user.id) else { return };
+        user.channels().iter().for_each(|channel| self.rosters.leave(*channel, receiver.id));
+        self.takes_server_notices.remove(&user.id);
+    }
+}
+
+impl Local {
+    pub fn new(start: Start) -> Self {
+        Self {
+            node: NodeId(start.node),
+            version: start.version,
+            started: start.now,
+            now: start.now,
+            has_stepped: false,
+            file: start.settings.clone(),
+            settings: start.settings,
+            shutdown: None,
+            connections: Connections::default(),
+            last_request: 0,
+            whowas: VecDeque::new(),
+            throttles: BTreeMap::new(),
+            command_counts: BTreeMap::new(),
+            most_local_users: 0,
+            most_users: 0,
+            out: Outbox::default(),
+            differing: Vec::new(),
+            indexes: Indexes::default(),
+            follow_ups: VecDeque::new(),
+        }
+    }
+
+    pub fn rebuild_indexes(&mut self, network: &Network) {
+        let indexes = &mut self.indexes;
+        for (id, connection) in self.connections.iter() {
+            indexes.count_in(connection);
+            indexes.timers.insert((connection.timer, id));
+            indexes.requests.extend(connection.request().map(|request| (request.id(), id)));
+            indexes.followers.add_all(network.case_mapping(), id, connection);
+            if let Some(user) = connection.user().and_then(|user| network.user(user)) {
+                indexes.attach(user, Receiver { id, caps: connection.caps });
+            }
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        &self.settings.name
+    }
+
+    /// None for a user of another node.
+    pub fn receiver(&self, user: UserId) -> Option<Receiver> {
+        self.indexes.by_user.get(&user).copied()
+    }
+
+    /// None for a user of another node.
+    pub fn idle_seconds(&self, user: &User) -> Option<u64> {
+        let connection = self.connections.get(self.receiver(user.id)?.id)?;
+        Some(self.now.steady.saturating_sub(connection.last_spoke) / 1000)
+    }
+
+    pub fn new_request(&mut self, asker: ConnectionId) -> RequestId {
+        self.last_request = self.last_request.wrapping_add(1);
+        self.indexes.requests.insert(RequestId(self.last_request), asker);
+        RequestId(self.last_request)
+    }
+
+    pub fn send(&self, to: Receiver, line: &Line) {
+        self.out.send([to], &Tags::at(self.now.wall), line);
+    }
+
+    /// Does nothing for a user of another node.
+    pub fn tell(&self, user: &User, reply: &Reply) {
+        if let Some(to) = self.receiver(user.id) {
+            self.send(to, &reply.to_line(self.name(), user.nick()));
+        }
+    }
+
+    /// For this node's operators who have mode `s`.
+    pub fn server_notice(&self, network: &Network, text: impl std::fmt::Display) {
+        for user in self.indexes.takes_server_notices.iter().filter_map(|id| network.user(*id)) {
+            self.tell(user, &Reply::notice(format_args!("*** {text}")));
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! The tags that a line may carry, of which each receiver gets those that it asked for.
+
+use std::fmt::Write;
+
+use ermine_network::EventId;
+use ermine_proto::time::iso8601;
+
+use crate::caps::Caps;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tags<'a> {
+    /// Milliseconds since 1970.
+    pub time: u64,
+    pub message_id: Option<EventId>,
+    pub from_bot: bool,
+    /// The sender's own, escaped.
+    pub client: &'a str,
+    /// Not an answer to the receiver's command, even if that caused it, and so never labelled.
+    pub unsolicited: bool,
+    /// A JOIN or QUIT, which starts the receiver's batch during a split or its healing.
+    pub opens_group: bool,
+}
+
+impl Tags<'_> {
+    pub fn at(time: u64) -> Self {
+        Self { time, ..Self::default() }
+    }
+
+    /// The capabilities on which [`Tags::append`] depends.
+    pub(super) fn deciding_caps(&self) -> Caps {
+        let has_more = self.message_id.is_some() || self.from_bot || !self.client.is_empty();
+        Caps::SERVER_TIME.switched(Caps::MESSAGE_TAGS, has_more)
+    }
+
+    pub(super) fn append(&self, caps: Caps, section: &mut String) {
+        let mut add = |tag: std::fmt::Arguments<'_>| {
+            let gap = if section.is_empty() { "" } else { ";" };
+            let _ = write!(section, "{gap}{tag}");
+        };
+        if caps.has(Caps::SERVER_TIME) {
+            add(format_args!("time={}", iso8601(self.time)));
+        }
+        if !caps.has(Caps::MESSAGE_TAGS) {
+            return;
+        }
+        if let Some(id) = self.message_id {
+            add(format_args!("msgid={id}"));
+        }
+        if self.from_bot {
+            add(format_args!("bot"));
+        }
+        if !self.client.is_empty() {
+            add(format_args!("{}", self.client));
+        }
+    }
+}

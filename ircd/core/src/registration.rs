@@ -1,0 +1,208 @@
+//! From a new connection to a user.
+
+use std::net::IpAddr;
+
+use ermine_ipc::clients::{Endpoint, Order, Token};
+use ermine_ipc::lookup::{Found, Lookup};
+use ermine_network::{Action, Identity, UserId};
+use ermine_proto::names::{Host, Nick, Username};
+use ermine_proto::numerics::{
+    ERR_NICKNAMEINUSE, ERR_PASSWDMISMATCH, RPL_CREATED, RPL_MYINFO, RPL_UMODEIS, RPL_WELCOME,
+    RPL_YOURHOST,
+};
+use ermine_proto::time::iso8601;
+use minicbor::{Decode, Encode};
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+
+use crate::caps::Caps;
+use crate::closing::error_line;
+use crate::connection::{Connection, ConnectionId, Phase, Receiver};
+use crate::context::{Context, Outcome};
+use crate::local::address_block;
+use crate::modes::{channel, user};
+use crate::waits::Awaited;
+use crate::{Core, Request, commands, isupport};
+
+/// Milliseconds past a look-up's own time-out after which the worker is taken to be gone.
+const WORKER_GRACE: u64 = 1_000;
+
+/// What is known of a client that has yet to be welcomed.
+#[derive(Debug, Encode, Decode)]
+pub struct Registration {
+    #[n(0)]
+    endpoint: Endpoint,
+    /// Steady milliseconds.
+    #[n(1)]
+    pub opened: u64,
+    /// The look-up that is under way.
+    #[n(2)]
+    pub lookup: Option<Lookup>,
+    #[n(3)]
+    host: Option<Host>,
+    #[n(4)]
+    ident: Option<Username>,
+    #[n(5)]
+    pub nick: Option<Nick>,
+    /// The user name and real name from USER.
+    #[n(6)]
+    pub names: Option<(Username, String)>,
+    #[n(7)]
+    pub password: Option<String>,
+    #[n(8)]
+    pub is_negotiating: bool,
+    /// The user modes that USER asked for.
+    #[n(9)]
+    pub modes: String,
+}
+
+impl Registration {
+    pub fn address(&self) -> IpAddr {
+        self.endpoint.peer.ip().to_canonical()
+    }
+
+    pub fn lookup_deadline(&self) -> Option<u64> {
+        let patience = self.lookup.as_ref()?.timeout_ms.saturating_add(WORKER_GRACE);
+        Some(self.opened.saturating_add(patience))
+    }
+}
+
+impl Core {
+    pub(crate) fn admit(&mut self, id: ConnectionId, endpoint: Endpoint) {
+        if self.local.connections.get(id).is_some() {
+            return self.local.out.warn("a listener reused the token of an open connection");
+        }
+        let address = endpoint.peer.ip().to_canonical();
+        let exempt = self.local.settings.limits.exempts(address);
+        if let Some(reason) = self.refusal(id, address, exempt) {
+            self.local.send(Receiver { id, caps: Caps::NONE }, &error_line(address, reason));
+            return self.local.out.order(id, Order::Close(id.token));
+        }
+        let local = &mut self.local;
+        let wanted = local.settings.lookup.clone();
+        let lookup = (wanted.dns || wanted.ident).then(|| Lookup {
+            id: local.new_request(id),
+            peer: endpoint.peer,
+            local: endpoint.local,
+            dns: wanted.dns,
+            ident: wanted.ident,
+            timeout_ms: wanted.timeout.millis(),
+        });
+        lookup.iter().for_each(|lookup| local.out.request(Request::Lookup(lookup.clone())));
+        let registration = Registration {
+            endpoint,
+            opened: local.now.steady,
+            lookup,
+            host: None,
+            ident: None,
+            nick: None,
+            names: None,
+            password: None,
+            is_negotiating: false,
+            modes: String::new(),
+        };
+        let connection = Connection::new(registration, exempt, local.now.steady);
+        local.indexes.count_in(&connection);
+        local.connections.insert(id, connection);
+        local.schedule(id);
+    }
+
+    fn refusal(&self, id: ConnectionId, address: IpAddr, exempt: bool) -> Option<&str> {
+        let (indexes, limits) = (&self.local.indexes, &self.local.settings.limits);
+        let from_there = indexes.by_address.get(&address_block(address)).copied().unwrap_or(0);
+        if let Some(reason) = &self.local.shutdown {
+            Some(reason)
+        } else if !self.is_synced() {
+            Some("This server has yet to join its network; try again shortly")
+        } else if id.token.0 >= Token::LIMIT
+            || (!exempt && indexes.connection_count >= limits.connections)
+        {
+            Some("This server is full")
+        } else if !exempt && from_there >= limits.connections_per_address {
+            Some("Too many connections from your address")
+        } else {
+            None
+        }
+    }
+
+    pub(crate) fn take_found(&mut self, found: Found) {
+        let Some(&id) = self.local.indexes.requests.get(&found.id) else { return };
+        let Some(connection) = self.local.connections.get_mut(id) else { return };
+        let Some(registration) = connection.registration_mut() else { return };
+        self.local.indexes.requests.remove(&found.id);
+        registration.lookup = None;
+        registration.host = found.host.as_deref().and_then(Host::new);
+        registration.ident = found.ident.as_deref().and_then(Username::verified);
+        self.resume(id, |cx, _| cx.try_to_register());
+    }
+}
+
+/// Comparing digests hides the password's length as well.
+fn is_same_password(given: &str, right: &str) -> bool {
+    Sha256::digest(given)[..].ct_eq(&Sha256::digest(right)[..]).into()
+}
+
+impl Context<'_> {
+    /// Welcomes the client if nothing more is to come from it or from the look-up.
+    pub fn try_to_register(&mut self) -> Outcome {
+        let Some(form) = self.connection().registration() else { return Ok(()) };
+        let (Some(nick), Some((username, real_name)), false) =
+            (&form.nick, &form.names, form.is_negotiating)
+        else {
+            return Ok(());
+        };
+        if let Some(password) = &self.local().settings.password
+            && !is_same_password(form.password.as_deref().unwrap_or_default(), &password.0)
+        {
+            self.reply(ERR_PASSWDMISMATCH);
+            self.core.disconnect(self.id(), "Bad password");
+            return Ok(());
+        }
+        if form.lookup.is_some() {
+            self.wait_for(Awaited::Lookup);
+            return Ok(());
+        }
+        if self.network().user_named(nick).is_some() {
+            let taken = self.connection_mut().registration_mut().and_then(|form| form.nick.take());
+            return Err(ERR_NICKNAMEINUSE.args(taken));
+        }
+        let identity = Identity {
+            username: form.ident.as_ref().unwrap_or(username).clone(),
+            host: form.host.clone().unwrap_or_else(|| form.address().into()),
+            address: form.address(),
+            fingerprint: form.endpoint.fingerprint.clone(),
+        };
+        let modes = form.modes.chars().chain(form.endpoint.tls.then_some(user::SECURE)).collect();
+        let (nick, real_name) = (nick.clone(), real_name.clone());
+        let user = UserId(self.emit(Action::Connect { nick, identity, real_name, modes }));
+        let (now, caps) = (self.now(), self.connection().caps);
+        let connection = self.connection_mut();
+        (connection.phase, connection.last_spoke) = (Phase::Registered(user), now);
+        self.set_caps(caps);
+        self.core.local.schedule(self.id());
+        self.welcome()
+    }
+
+    fn welcome(&self) -> Outcome {
+        let (local, user) = (self.local(), self.user()?);
+        let (name, version) = (local.name(), &local.version);
+        let greeting =
+            format!("Welcome to the {} Network, {}", local.settings.network, user.mask());
+        self.reply(RPL_WELCOME.text(greeting));
+        self.reply(RPL_YOURHOST.text(format!("Your host is {name}, running version {version}")));
+        let created = format!("This server was created {}", iso8601(local.started.wall));
+        self.reply(RPL_CREATED.text(created));
+        self.reply(RPL_MYINFO.args([name, version]).args([
+            user::TABLE.iter().map(|mode| mode.letter).collect(),
+            channel::letters(|_| true),
+            channel::letters(|mode| mode.takes_parameter(true)),
+        ]));
+        let supported = isupport::replies(&isupport::tokens(&local.settings));
+        let reports = [commands::user_counts(self.core), commands::message_of_the_day(self.core)];
+        supported.into_iter().chain(reports.into_iter().flatten()).for_each(|r| self.reply(r));
+        if user.modes().next().is_some() {
+            self.reply(RPL_UMODEIS.arg(user::describe(user)));
+        }
+        Ok(())
+    }
+}

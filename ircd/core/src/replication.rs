@@ -1,0 +1,182 @@
+//! Events, this node's and the others', and what this node has to do because of them.
+
+use ermine_network::{
+    Action, ChannelId, Event, EventId, NodeId, NodeInfo, Step, UserId, UserUpdate,
+};
+use ermine_proto::Reply;
+
+use crate::announce::Announcer;
+use crate::connection::ConnectionId;
+use crate::context::Context;
+use crate::{Core, MeshOrder, Peer, PeerStatus, commands};
+
+/// Work that must wait until the handler or the event in hand is done with.
+#[derive(Debug)]
+pub enum FollowUp {
+    Release(ConnectionId),
+    AskForDrain(ConnectionId),
+    KeepGuestNick(UserId),
+    /// An older channel has taken this one's name.
+    Merge(ChannelId),
+    AdoptSettings,
+    Query {
+        id: EventId,
+        asker: UserId,
+        command: String,
+        subject: Option<String>,
+    },
+    Answer {
+        query: EventId,
+        asker: UserId,
+        lines: Vec<String>,
+    },
+}
+
+impl Core {
+    /// Makes an event and applies it at once, so that replies keep the order of commands.
+    pub(crate) fn emit(&mut self, action: Action) -> EventId {
+        let event = self.log.author(self.local.now.into(), action, &mut self.local.out);
+        self.network.apply(&event, &mut Announcer::of(&event, &mut self.local));
+        event.id
+    }
+
+    pub(crate) fn take_packets(&mut self, neighbour: NodeId, packets: &[u8]) {
+        let (now, out) = (self.local.now.into(), &mut self.local.out);
+        if let Err(error) = self.log.receive(now, neighbour, packets, &self.network, out) {
+            let name = self.name_of(neighbour);
+            self.local.out.warn(&format!("closing the link to {name}: {error}"));
+            self.local.out.mesh(MeshOrder::DropLink(neighbour));
+        }
+    }
+
+    /// Does all that the input in hand has left to do.
+    pub(crate) fn settle(&mut self) {
+        loop {
+            while let Some(follow_up) = self.local.follow_ups.pop_front() {
+                self.follow_up(follow_up);
+            }
+            match self.log.poll(self.local.now.into(), &mut self.network, &mut self.local.out) {
+                Some(step) => self.carry_out(step),
+                None => return,
+            }
+        }
+    }
+
+    fn follow_up(&mut self, follow_up: FollowUp) {
+        match follow_up {
+            FollowUp::Release(id) => self.release(id),
+            FollowUp::AskForDrain(id) => self.ask_for_drain(id),
+            FollowUp::KeepGuestNick(user) => self.keep_guest_nick(user),
+            FollowUp::Merge(channel) => self.merge(channel),
+            FollowUp::AdoptSettings => self.adopt_settings(),
+            FollowUp::Query { id, asker, command, subject } => {
+                self.answer(id, asker, &command, subject.as_deref());
+            }
+            FollowUp::Answer { query, asker, lines } => self.take_answer(query, asker, &lines),
+        }
+    }
+
+    fn carry_out(&mut self, step: Step) {
+        match step {
+            Step::Found => {
+                self.announce_self();
+                self.publish();
+            }
+            Step::Adopt(network) => {
+                self.network = *network;
+                self.announce_self();
+                self.local.out.log("joined the network");
+                self.adopt_settings();
+            }
+            Step::Apply(event) => self.apply(&event),
+            Step::Hide(node) => self.set_hidden(node, true),
+            Step::Show(node) => self.set_hidden(node, false),
+            Step::StartAfresh(reason) => {
+                self.local.out.warn(&format!("closing all clients to sync afresh: {reason}"));
+                self.shut_down(format!("This server must rejoin its network: {reason}"));
+                self.local.out.mesh(MeshOrder::StartAfresh);
+            }
+            Step::Blob(blob) => self.take_secrets(&blob),
+            Step::Note(text) => self.local.out.log(&text),
+            Step::Warning(text) => self.warn_operators(&text),
+        }
+    }
+
+    fn apply(&mut self, event: &Event) {
+        // A node's new epoch takes the users of its last one away, as a split does.
+        let may_split = matches!(event.action, Action::Announce(_));
+        if may_split {
+            self.begin_group("netsplit", event.id.node);
+        }
+        self.network.apply(event, &mut Announcer::of(event, &mut self.local));
+        if may_split {
+            self.local.out.end_group();
+        }
+    }
+
+    fn set_hidden(&mut self, node: NodeId, hidden: bool) {
+        if self.network.is_hidden(node) == hidden {
+            return;
+        }
+        self.begin_group(if hidden { "netsplit" } else { "netjoin" }, node);
+        self.network.set_hidden(node, hidden, &mut Announcer::of_split(&mut self.local));
+        self.local.out.end_group();
+        let news = if hidden { "is out of reach" } else { "is back" };
+        self.warn_operators(&format!("{} {news}", self.name_of(node)));
+    }
+
+    fn begin_group(&self, kind: &str, node: NodeId) {
+        let local = &self.local;
+        local.out.begin_group(kind, local.name(), &self.name_of(node), local.now.wall);
+    }
+
+    pub(crate) fn warn_operators(&self, text: &str) {
+        self.local.out.warn(text);
+        self.local.server_notice(&self.network, text);
+    }
+
+    pub(crate) fn name_of(&self, id: NodeId) -> String {
+        let node = self.network.node(id);
+        node.map_or_else(|| format!("node-{:x}", id.0), |node| node.info().name.clone())
+    }
+
+    pub(crate) fn own_info(&self) -> NodeInfo {
+        let settings = &self.local.settings;
+        NodeInfo { name: settings.name.clone(), description: settings.description.clone() }
+    }
+
+    pub(crate) fn announce_self(&mut self) {
+        self.emit(Action::Announce(self.own_info()));
+    }
+
+    /// Otherwise the user's nick would flip back whenever the winner is hidden or leaves.
+    fn keep_guest_nick(&mut self, id: UserId) {
+        let Some(user) = self.network.user(id).filter(|user| user.has_lost_nick()) else { return };
+        let notice = "Someone on another server had your nick first; choose another with /nick";
+        self.local.tell(user, &Reply::notice(notice));
+        self.emit(Action::Update(id, UserUpdate::Nick(user.nick().clone())));
+    }
+
+    fn merge(&mut self, loser: ChannelId) {
+        if self.network.channel(loser).is_none_or(|channel| self.network.holds_name(channel)) {
+            return;
+        }
+        let members: Vec<_> = self.local.indexes.rosters.of(loser).collect();
+        for member in members {
+            // This is no response to a command, so it must not touch a wait or its label.
+            if let Some(mut cx) = Context::new(self, member.id) {
+                let outcome = commands::move_to_namesake(&mut cx, loser);
+                cx.report(outcome);
+            }
+        }
+    }
+
+    pub(crate) fn peers(&self) -> Vec<Peer> {
+        let describe = |status: PeerStatus| Peer {
+            name: self.network.node(status.node).map(|node| node.info().name.clone()),
+            users: self.network.users_on(status.node),
+            status,
+        };
+        self.log.peers(self.local.now.into()).into_iter().map(describe).collect()
+    }
+}

@@ -1,0 +1,88 @@
+//! Each connection has one timer. It may fire early, so a busy connection never has to move it.
+
+use ermine_ipc::lookup::Found;
+use ermine_proto::Line;
+use ermine_settings::Limits;
+
+use crate::Core;
+use crate::connection::{Connection, ConnectionId, Phase, Receiver};
+use crate::local::Local;
+
+impl Connection {
+    /// When it is to be sent a PING, or closed for its silence.
+    fn patience_ends(&self, limits: &Limits) -> u64 {
+        let (since, span) = match (&self.phase, self.pinged) {
+            (Phase::Registering(form), _) => (form.opened, limits.registration_timeout),
+            (_, Some(pinged)) => (pinged, limits.ping_timeout),
+            (_, None) => (self.last_heard, limits.ping_interval),
+        };
+        since.saturating_add(span.millis())
+    }
+
+    fn next_due(&self, limits: &Limits) -> u64 {
+        let others = [
+            self.backlog_due(limits),
+            self.backlog.hangup.as_ref().map(|hangup| hangup.1),
+            self.registration().and_then(|form| form.lookup_deadline()),
+            self.wait.as_ref().and_then(|wait| wait.deadline),
+        ];
+        others.into_iter().flatten().fold(self.patience_ends(limits), u64::min)
+    }
+}
+
+impl Local {
+    /// Call it when something may have become due sooner than before.
+    pub fn schedule(&mut self, id: ConnectionId) {
+        let Some(connection) = self.connections.get_mut(id) else { return };
+        let due = connection.next_due(&self.settings.limits).max(self.now.steady + 1);
+        if due < connection.timer {
+            self.indexes.timers.remove(&(connection.timer, id));
+            self.indexes.timers.insert((due, id));
+            connection.timer = due;
+        }
+    }
+}
+
+impl Core {
+    pub(crate) fn tick(&mut self) {
+        let now = self.local.now;
+        self.log.tick(now.into(), &mut self.network, &mut self.local.out);
+        self.settle();
+        while let Some(&(due, id)) = self.local.indexes.timers.first()
+            && due <= now.steady
+        {
+            self.local.indexes.timers.pop_first();
+            self.attend_to(id);
+        }
+    }
+
+    fn attend_to(&mut self, id: ConnectionId) {
+        let (now, limits) = (self.local.now.steady, &self.local.settings.limits);
+        let Some(connection) = self.local.connections.get_mut(id) else { return };
+        connection.timer = u64::MAX;
+        let has_passed = |deadline: Option<u64>| deadline.is_some_and(|deadline| deadline <= now);
+        if let Some((reason, _)) = connection.backlog.hangup.take_if(|hangup| hangup.1 <= now) {
+            self.disconnect(id, &reason);
+        } else if let Some(form) = connection.registration()
+            && let Some(lookup) =
+                form.lookup.as_ref().filter(|_| has_passed(form.lookup_deadline()))
+        {
+            let nothing = Found { id: lookup.id, host: None, ident: None };
+            self.take_found(nothing);
+        } else if has_passed(connection.wait.as_ref().and_then(|wait| wait.deadline)) {
+            self.give_up_waiting(id);
+        } else if connection.patience_ends(limits) > now || connection.is_closing() {
+            // Only its held lines can be due.
+        } else if connection.user().is_none() {
+            self.disconnect(id, "Registration timed out");
+        } else if connection.pinged.is_some() {
+            let seconds = now.saturating_sub(connection.last_heard) / 1000;
+            self.disconnect(id, &format!("Ping timeout: {seconds} seconds"));
+        } else {
+            connection.pinged = Some(now);
+            let to = Receiver { id, caps: connection.caps };
+            self.local.send(to, &Line::bare("PING").text(self.local.name()));
+        }
+        self.run_backlog(id);
+    }
+}

@@ -1,0 +1,159 @@
+//! A command that cannot finish at once. The connection's later lines wait behind it.
+
+use ermine_ipc::clients::Order;
+use ermine_ipc::lookup::RequestId;
+use ermine_network::EventId;
+use ermine_proto::numerics::RPL_TRYAGAIN;
+use minicbor::{Decode, Encode};
+
+use crate::commands::{ChannelListing, EtraceListing, PasswordCheck, WhoListing};
+use crate::connection::ConnectionId;
+use crate::context::{Context, Outcome};
+use crate::outbox::Label;
+use crate::replication::FollowUp;
+use crate::{Core, Verdict};
+
+/// Milliseconds for a password check, or for another node's answer.
+const PATIENCE: u64 = 10_000;
+/// How many entries one page of a listing may look at, so that it holds up nobody else.
+const MAX_SCANNED: usize = 2_000;
+
+#[derive(Debug, Encode, Decode)]
+pub struct Wait {
+    #[n(0)]
+    pub awaited: Awaited,
+    #[n(1)]
+    pub deadline: Option<u64>,
+    #[n(2)]
+    pub label: Option<Label>,
+}
+
+#[derive(Debug, Encode, Decode)]
+pub enum Awaited {
+    /// Only the look-up keeps the client from being welcomed.
+    #[n(0)]
+    Lookup,
+    #[n(1)]
+    Password(#[n(0)] PasswordCheck),
+    /// An empty send queue. A client that never reads runs into the ping time-out instead.
+    #[n(2)]
+    Drain(#[n(0)] Option<Listing>),
+    /// Another node's answer to this query, made by this command.
+    #[n(3)]
+    Answer(#[n(0)] EventId, #[n(1)] String),
+}
+
+/// A reply too long to queue at once, with the place that it has reached.
+#[derive(Debug, Encode, Decode)]
+pub enum Listing {
+    #[n(0)]
+    Channels(#[n(0)] ChannelListing),
+    #[n(1)]
+    Who(#[n(0)] WhoListing),
+    #[n(2)]
+    Etrace(#[n(0)] EtraceListing),
+}
+
+impl Context<'_> {
+    pub fn wait_for(&mut self, awaited: Awaited) {
+        let id = self.id();
+        let deadline = match &awaited {
+            Awaited::Lookup => None,
+            Awaited::Drain(_) => {
+                self.core.local.follow_ups.push_back(FollowUp::AskForDrain(id));
+                None
+            }
+            Awaited::Password(_) | Awaited::Answer(..) => Some(self.now() + PATIENCE),
+        };
+        self.connection_mut().wait = Some(Box::new(Wait { awaited, deadline, label: None }));
+        self.core.local.schedule(id);
+    }
+
+    /// Sends a page, and the next whenever the client has read the last.
+    pub fn stream(&mut self, mut listing: Listing) -> Outcome {
+        let has_more = match &mut listing {
+            Listing::Channels(listing) => listing.send_page(self)?,
+            Listing::Who(listing) => listing.send_page(self)?,
+            Listing::Etrace(listing) => listing.send_page(self),
+        };
+        if has_more {
+            self.wait_for(Awaited::Drain(Some(listing)));
+        }
+        Ok(())
+    }
+
+    /// Offers entries to `send`, which says whether it sent a line, and returns whether any are left.
+    pub fn fill_page<T>(
+        &self,
+        entries: impl Iterator<Item = T>,
+        mut send: impl FnMut(T) -> bool,
+    ) -> bool {
+        let mut room = (self.limits().send_queue.0 / 4 / 600).clamp(1, 256);
+        for (scanned, entry) in entries.enumerate() {
+            if room == 0 || scanned == MAX_SCANNED {
+                return true;
+            }
+            room -= usize::from(send(entry));
+        }
+        false
+    }
+}
+
+impl Core {
+    /// Ends the connection's wait, if it has one, by finishing the command that began it.
+    pub(crate) fn resume(
+        &mut self,
+        id: ConnectionId,
+        finish: impl FnOnce(&mut Context<'_>, Awaited) -> Outcome,
+    ) {
+        let Some(wait) = self.local.connections.get_mut(id).and_then(|open| open.wait.take())
+        else {
+            return;
+        };
+        let Wait { awaited, label, .. } = *wait;
+        if let Awaited::Password(check) = &awaited {
+            self.local.indexes.requests.remove(&check.id);
+        }
+        self.respond(id, label, |cx| finish(cx, awaited));
+        self.run_backlog(id);
+    }
+
+    pub(crate) fn awaited_by(&self, id: ConnectionId) -> Option<&Awaited> {
+        Some(&self.local.connections.get(id)?.wait.as_ref()?.awaited)
+    }
+
+    /// Called once the response so far is queued, labelled lines included.
+    pub(crate) fn ask_for_drain(&self, id: ConnectionId) {
+        if let Some(Awaited::Drain(_)) = self.awaited_by(id) {
+            self.local.out.order(id, Order::ReportDrained(id.token));
+        }
+    }
+
+    pub(crate) fn take_drained(&mut self, id: ConnectionId) {
+        let Some(Awaited::Drain(_)) = self.awaited_by(id) else { return };
+        self.resume(id, |cx, awaited| {
+            cx.connection_mut().undrained = 0;
+            match awaited {
+                Awaited::Drain(Some(listing)) => cx.stream(listing),
+                _ => Ok(()),
+            }
+        });
+    }
+
+    pub(crate) fn take_verdict(&mut self, request: RequestId, verdict: Verdict) {
+        let Some(&id) = self.local.indexes.requests.get(&request) else { return };
+        let Some(Awaited::Password(_)) = self.awaited_by(id) else { return };
+        self.resume(id, |cx, awaited| match awaited {
+            Awaited::Password(check) => check.conclude(cx, verdict),
+            _ => Ok(()),
+        });
+    }
+
+    pub(crate) fn give_up_waiting(&mut self, id: ConnectionId) {
+        self.resume(id, |cx, awaited| match awaited {
+            Awaited::Password(check) => check.conclude(cx, Verdict::Busy),
+            Awaited::Answer(_, command) => Err(RPL_TRYAGAIN.arg(command)),
+            Awaited::Lookup | Awaited::Drain(_) => Ok(()),
+        });
+    }
+}
