@@ -1,9 +1,9 @@
 //! The causal log, and the protocol by which nodes keep theirs in step.
 //!
 //! The invariant: [`Log::poll`] releases each event at most once, after its dependencies and its
-//! origin's earlier events. It passes over only transient events that no node in reach still keeps.
-//! The log reads no clock and does no I/O, so the same calls give the same packets, before or after
-//! a checkpoint.
+//! origin's earlier events. It passes over only transient events that no node in reach still keeps,
+//! or whose dependencies none has. The log reads no clock and does no I/O, so the same calls give
+//! the same packets, before or after a checkpoint.
 //!
 //! Timers run on waking time: steady time, less the stretches in which this node was not running.
 
@@ -270,7 +270,7 @@ impl Log {
             return Some(step);
         }
         if self.stirred {
-            while let Some(arrival) = self.pending.release(&mut self.history) {
+            while let Some(arrival) = self.release() {
                 if let Some(event) = self.admit(arrival) {
                     return Some(Step::Apply(event));
                 }

@@ -6,6 +6,7 @@ use minicbor::{Decode, Encode};
 
 use super::history::History;
 use super::packet::{Head, MAX_PACKET, Record, StreamId};
+use crate::EventId;
 
 /// However small the log, repairs must fit.
 const MIN_ROOM: usize = 4 * MAX_PACKET;
@@ -75,6 +76,21 @@ impl Pending {
     /// The latest event up to `through` that is not here.
     pub fn last_missing(&self, stream: StreamId, through: u64) -> u64 {
         (1..=through).rev().find(|sequence| !self.holds(stream, *sequence)).unwrap_or(0)
+    }
+
+    /// The transient events that are first in their queues.
+    pub fn leading_signals(&self) -> impl Iterator<Item = &Head> {
+        let firsts = self.queues.values().filter_map(|queue| queue.arrivals.values().next());
+        firsts.filter(|first| first.record.transient).map(|first| &first.head)
+    }
+
+    pub fn discard(&mut self, event: EventId) {
+        if let Some(queue) = self.queues.get_mut(&StreamId::of(event))
+            && let Some(arrival) = queue.arrivals.remove(&event.sequence)
+        {
+            queue.weight = queue.weight.saturating_sub(arrival.weight());
+            self.weight = self.weight.saturating_sub(arrival.weight());
+        }
     }
 
     /// Takes out an event whose turn has come. Moves `history` past those that are excused.

@@ -2,7 +2,7 @@
 
 use minicbor::{Decode, Encode};
 
-use super::packet::{Body, Record, Repair, Request, StreamId, Want};
+use super::packet::{Body, Head, Record, Repair, Request, StreamId, Want};
 use super::peers::Report;
 use super::pending::Arrival;
 use super::{BadPacket, Log, Wire};
@@ -107,6 +107,29 @@ impl Log {
             }
             self.pending.insert(arrival, self.config.max_bytes);
         }
+    }
+
+    /// The next event to apply, if any.
+    pub(super) fn release(&mut self) -> Option<Arrival> {
+        loop {
+            if let Some(arrival) = self.pending.release(&mut self.history) {
+                return Some(arrival);
+            }
+            let stranded = self.pending.leading_signals().find(|head| self.is_stranded(head))?.id;
+            self.pending.discard(stranded);
+            self.history.pass(stranded, true);
+        }
+    }
+
+    /// Whether a transient event waits for one that nobody has, while another node has passed over
+    /// it. That node's state events would otherwise wait behind it for good.
+    fn is_stranded(&self, head: &Head) -> bool {
+        let some_fellow_has = |event: EventId| {
+            self.fellows().any(|it| it.beat.applied(StreamId::of(event)) >= event.sequence)
+        };
+        self.history.applied(StreamId::of(head.id)).checked_add(1) == Some(head.id.sequence)
+            && some_fellow_has(head.id)
+            && head.dependencies.iter().any(|it| !self.history.has(*it) && !some_fellow_has(*it))
     }
 
     /// For each stream whose next event is known to exist and is not here: the last one applied.

@@ -152,6 +152,28 @@ fn a_lowest_node_whose_snapshot_was_stale_takes_another() {
 }
 
 #[test]
+fn a_message_whose_cause_died_with_its_node_holds_nothing_up() {
+    let mut cluster = Cluster::formed(4, &[(0, 1), (0, 2), (1, 2), (2, 3)], &config());
+    // Only node 2 learns of node 3's user, and only node 0 gets what node 2 then says.
+    cluster.blocked.extend([(2, 0), (2, 1), (0, 2), (0, 1), (1, 0)]);
+    cluster.author(3, connect("ann"));
+    cluster.run(20);
+    cluster.set_links(&[(2, 3)], false);
+    cluster.configure(2, |config| config.max_bytes = 0);
+    cluster.blocked.remove(&(2, 0));
+    cluster.author(2, say("stranded"));
+    cluster.blocked.remove(&(2, 1));
+    cluster.run(3_000);
+    [2, 3].into_iter().for_each(|at| cluster.restart(at));
+    cluster.author(1, connect("bob"));
+    cluster.blocked.clear();
+    cluster.set_links(&[(2, 3)], true);
+    cluster.converge();
+    assert!(cluster[0].network.user_named("bob").is_some());
+    assert_eq!(cluster.fresh_starts(), [0; 4]);
+}
+
+#[test]
 fn an_absence_in_which_only_messages_expired_costs_nobody_their_clients() {
     let mut cluster = triangle(&LogConfig { max_age: 5_000, ..config() });
     cluster.set_links(&AROUND_0, false);
