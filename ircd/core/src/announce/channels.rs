@@ -41,10 +41,7 @@ pub fn names(network: &Network, local: &Local, channel: &Channel, asker: &User) 
         (false, false) => '=',
     };
     let head = RPL_NAMREPLY.arg(kind).arg(&channel.name);
-    let mut replies =
-        head.packed(local.name(), asker.nick(), channel.members().filter_map(entry), ' ');
-    replies.push(RPL_ENDOFNAMES.arg(&channel.name));
-    replies
+    head.packed(local.name(), asker.nick(), channel.members().filter_map(entry), ' ')
 }
 
 /// A change as it is spelled: its letter, whether it sets, and its parameter.
@@ -118,6 +115,7 @@ impl Announcer<'_> {
         if own.is_some() {
             let burst = topic(channel).into_iter().chain(names(network, self.local, channel, user));
             burst.for_each(|reply| self.local.tell(user, &reply));
+            self.local.tell(user, &RPL_ENDOFNAMES.arg(&channel.name));
         }
     }
 
