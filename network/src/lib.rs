@@ -14,6 +14,7 @@ mod id;
 mod log;
 mod lww;
 mod presence;
+pub mod records;
 mod state;
 mod user;
 

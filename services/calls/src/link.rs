@@ -1,0 +1,90 @@
+//! The messages between a services process and the ircd beside it, one to a frame.
+
+use ermine_network::records::{Account, AccountId, Registration, RegistrationId, SavedChannel};
+use ermine_proto::CaseMapping;
+use minicbor::{Decode, Encode};
+
+use crate::{Answer, Call, CallId};
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum FromServices {
+    /// They hold their store's lead, and wait to be activated.
+    #[n(0)]
+    Offer(#[n(0)] Offer),
+    /// They cannot serve, for this reason: another process leads, or the store is out of reach.
+    /// It ends any offer and activation.
+    #[n(1)]
+    Withdraw(#[n(0)] String),
+    /// What is stored. A change comes before the answer to the call that made it.
+    #[n(2)]
+    Records(#[n(0)] Records),
+    /// After `Activate`, and after all the records if it asked for them.
+    #[n(3)]
+    Ready,
+    #[n(4)]
+    Answer(#[n(0)] CallId, #[n(1)] Answer),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum ToServices {
+    /// The answer to an offer. It may also come long after `StandBy`.
+    #[n(0)]
+    Activate {
+        #[n(0)]
+        case_mapping: CaseMapping,
+        /// False if the network already has the revision that was offered.
+        #[n(1)]
+        republish: bool,
+    },
+    /// Other services have the network, as this text explains. It ends any activation, and
+    /// services answer it with a new offer only if their last one is out of date.
+    #[n(1)]
+    StandBy(#[n(0)] String),
+    #[n(2)]
+    Call(#[n(0)] Call),
+    /// The present state of a registered channel, often unchanged. It gets no answer, is not
+    /// published and does not raise the revision.
+    #[n(3)]
+    Save(#[n(0)] RegistrationId, #[n(1)] SavedChannel),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Offer {
+    /// Made at random with the store, and kept by its backups.
+    #[n(0)]
+    pub store: u64,
+    /// Greater with each taking of the store's lead.
+    #[n(1)]
+    pub fence: u64,
+    /// Names the store's published contents. It is made at random with each change, so that a
+    /// store restored from an old backup can never come to a revision that the network has.
+    #[n(2)]
+    pub revision: u64,
+    /// It has no account.
+    #[n(3)]
+    pub is_empty: bool,
+    /// The server name under which services appear.
+    #[n(4)]
+    pub name: String,
+    /// Milliseconds for which someone may hold another's registered nick.
+    #[n(5)]
+    pub nick_grace: u64,
+    #[n(6)]
+    pub needs_email: bool,
+}
+
+/// Each record is under 256 KiB, and the whole under 1 MiB.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct Records {
+    /// The store's revision with these in it.
+    #[n(0)]
+    pub revision: u64,
+    #[n(1)]
+    pub accounts: Vec<Account>,
+    #[n(2)]
+    pub channels: Vec<(Registration, SavedChannel)>,
+    #[n(3)]
+    pub dropped_accounts: Vec<AccountId>,
+    #[n(4)]
+    pub dropped_channels: Vec<RegistrationId>,
+}
