@@ -71,6 +71,10 @@ pub struct Offer {
     pub nick_grace: u64,
     #[n(6)]
     pub needs_email: bool,
+    /// Whether the ircd takes REGISTER and VERIFY before the welcome. It is a setting,
+    /// `accounts.register_before_connect`, and true by default.
+    #[n(7)]
+    pub register_before_connect: bool,
 }
 
 /// Each record is under 256 KiB, and the whole under 1 MiB.
