@@ -2,7 +2,7 @@
 PARSER_TESTS ?= ../shared/parser-tests
 CARGO_TARGET_DIR ?= target
 
-.PHONY: run cluster test test-interop test-clients test-vectors bench
+.PHONY: run cluster test simulate test-interop test-clients test-vectors bench
 
 # Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
 run:
@@ -17,6 +17,12 @@ cluster:
 # Needs only Rust and a C compiler.
 test:
 	cargo test --locked
+
+# The simulator's long run: 20,000 seeds, and one network of 50 nodes.
+simulate:
+	cargo build --release --locked --package ermine-simulator
+	nice "$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
+	nice "$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
 
 test-interop: test-clients test-vectors
 

@@ -1,0 +1,170 @@
+//! Random clients. They share few nicks and channel names, so that conflicts are common.
+
+use fastrand::Rng;
+
+use crate::plan::Plan;
+use crate::{ClientId, Sim, Stimulus};
+
+const CAPS: [&str; 9] = [
+    "away-notify",
+    "batch",
+    "echo-message",
+    "extended-join",
+    "invite-notify",
+    "labeled-response",
+    "message-tags",
+    "server-time",
+    "userhost-in-names",
+];
+
+fn pick<'a>(rng: &mut Rng, from: &[&'a str]) -> &'a str {
+    from[rng.usize(..from.len())]
+}
+
+/// Mostly in lower case.
+fn name(rng: &mut Rng, stem: &str, kinds: usize) -> String {
+    let name = format!("{stem}{}", rng.usize(..kinds));
+    if rng.u8(..6) == 0 { name.to_ascii_uppercase() } else { name }
+}
+
+/// What one command may refer to.
+struct Words {
+    nick: String,
+    channel: String,
+    /// A channel that the client is in, if it is in any. It prefers those that it runs.
+    home: String,
+    /// A member of that.
+    member: String,
+}
+
+impl Words {
+    fn mode_change(&self, rng: &mut Rng) -> (String, String) {
+        let letter =
+            pick(rng, &["o", "o", "o", "h", "v", "b", "b", "eIq", "k", "l", "f", "imnpst"]);
+        let letter = rng.choice(letter.as_bytes()).map_or('o', |letter| char::from(*letter));
+        let on = rng.u8(..10) < if "ohv".contains(letter) { 7 } else { 5 };
+        let parameter = match letter {
+            'o' | 'h' | 'v' => self.member.clone(),
+            'b' | 'e' | 'I' | 'q' => format!("{}!*@*", name(rng, "nick", 3)),
+            'k' => pick(rng, &["key", "key", "other"]).into(),
+            'l' if on => rng.u8(2..12).to_string(),
+            'f' if on => self.channel.clone(),
+            _ => String::new(),
+        };
+        (format!("{}{letter}", if on { '+' } else { '-' }), parameter)
+    }
+
+    fn mode(&self, rng: &mut Rng) -> String {
+        let (letters, parameters): (String, Vec<_>) =
+            (0..rng.u8(1..=3)).map(|_| self.mode_change(rng)).unzip();
+        format!("MODE {} {letters} {}", self.home, parameters.join(" "))
+    }
+
+    fn slow_question(&self, rng: &mut Rng, nodes: usize) -> String {
+        let server = format!("n{}.test", rng.usize(..nodes));
+        match rng.u8(..6) {
+            0 | 1 => "OPER admin secret".into(),
+            2 | 3 => format!("WHOIS {0} {0}", self.member),
+            _ => {
+                let queries = ["MOTD", "VERSION", "TIME", "ADMIN", "STATS u", "LUSERS *", "MAP"];
+                format!("{} {server}", pick(rng, &queries))
+            }
+        }
+    }
+
+    fn command(&self, rng: &mut Rng) -> String {
+        let Self { nick, channel, home, member } = self;
+        let number = rng.u16(..);
+        match rng.u8(..100) {
+            0..24 => format!("JOIN {channel} key"),
+            24..32 => format!("PART {home} :bye"),
+            32 => "JOIN 0".into(),
+            33..44 => format!("NICK {nick}"),
+            44..68 => self.mode(rng),
+            68..73 => format!("KICK {home} {member}"),
+            73..79 => format!("TOPIC {home} :topic {number}"),
+            79 => format!("TOPIC {home} :"),
+            80..83 => format!("INVITE {nick} {home}"),
+            83 => format!("KNOCK {channel}"),
+            84 | 85 => format!("AWAY :away {number}"),
+            86 => "AWAY".into(),
+            87..91 => format!("MONITOR + {nick}"),
+            91 => format!("MONITOR - {nick}"),
+            92 | 93 => format!("KILL {member} :enough"),
+            94 => "QUIT :done".into(),
+            95 => format!("SETNAME :name {number}"),
+            96 => format!("WALLOPS :news {number}"),
+            97 => format!("WHO {home}"),
+            _ => pick(rng, &["LIST", "LINKS", "LUSERS", "NAMES #room0", "WHOWAS nick0"]).into(),
+        }
+    }
+}
+
+impl Sim {
+    /// One client connects, or says or does something.
+    pub(crate) fn chatter(&mut self, plan: &Plan) {
+        let open = Vec::from_iter((0..self.clients.len()).filter(|id| self.clients[*id].is_open));
+        if open.len() < plan.clients && (open.is_empty() || self.rng.bool()) {
+            let (node, nick) =
+                (self.rng.usize(..plan.nodes), name(&mut self.rng, "nick", plan.nicks));
+            let caps = Vec::from_iter(CAPS.into_iter().filter(|_| self.rng.u8(..3) > 0));
+            if self.machines[node].is_serving() {
+                self.connect(node, &nick, &caps.join(" "));
+            }
+            return;
+        }
+        let id = ClientId(open[self.rng.usize(..open.len())]);
+        // So each command runs in the step that brings it, and the checkers know what it met.
+        if self.clients[id.0].is_waiting || self.clients[id.0].user.is_none() {
+            return;
+        }
+        let words = self.words(id, plan);
+        match self.rng.u8(..100) {
+            0..30 => {
+                let status = format!("@{}", words.home);
+                let targets =
+                    [&words.home, &words.home, &words.home, &words.member, &words.nick, &status];
+                let target = targets[self.rng.usize(..targets.len())];
+                let text = self.messages.write(id);
+                self.say(id, format!("PRIVMSG {target} :{text}"));
+            }
+            30..35 => {
+                let question = words.slow_question(&mut self.rng, plan.nodes);
+                self.clients[id.0].is_waiting = true;
+                self.say(id, question);
+                self.send(id, "PING answered");
+            }
+            35 => {
+                let nick = self.clients[id.0].view.nick();
+                let line = format!("MODE {nick} {}", pick(&mut self.rng, &["+iw", "-i", "+s"]));
+                self.say(id, line);
+            }
+            36 if self.rng.bool() => self.input(self.clients[id.0].node, Stimulus::Hangup(id)),
+            _ => {
+                let line = words.command(&mut self.rng);
+                self.say(id, line);
+            }
+        }
+        if self.rng.u8(..4) == 0 {
+            self.audit(id);
+        }
+    }
+
+    fn say(&mut self, id: ClientId, mut line: String) {
+        if self.clients[id.0].has_labels && self.rng.bool() {
+            line = format!("@label={} {line}", self.rng.u64(..));
+        }
+        self.tally.add("commands", 1);
+        self.send(id, &line);
+    }
+
+    fn words(&mut self, id: ClientId, plan: &Plan) -> Words {
+        let (view, rng) = (&self.clients[id.0].view, &mut self.rng);
+        let (nick, channel) = (name(rng, "nick", plan.nicks), name(rng, "#room", plan.channels));
+        let homes =
+            view.channels().map(|(name, runs_it)| (runs_it && rng.bool(), rng.u8(..), name));
+        let home = homes.max().map_or(channel.as_str(), |home| home.2).to_owned();
+        let member = rng.choice(view.members(&home)).unwrap_or(&nick).to_owned();
+        Words { nick, channel, home, member }
+    }
+}
