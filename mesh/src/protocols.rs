@@ -85,7 +85,7 @@ impl Protocols {
             .with_substream_upgrade_protocol_override(upgrade::Version::V1Lazy);
         let behaviour = Behaviour { gossip: unlogged(gossip)?, direct };
         let handover = Handover::default();
-        let swarm = Swarm::new(handover.clone().boxed(), behaviour, id.0, config);
+        let swarm = unlogged(|| Swarm::new(handover.clone().boxed(), behaviour, id.0, config));
         Ok(Protocols { swarm, handover, incarnation, published: 0 })
     }
 
