@@ -7,6 +7,7 @@ use minicbor::{Decode, Encode};
 use super::Log;
 use super::packet::StreamId;
 use super::peers::Peer;
+use super::pending::Pending;
 use crate::{EventId, Mark, Network, NodeId};
 
 /// A sweep that waits for every node's word.
@@ -85,9 +86,16 @@ impl Log {
                 && self.since(at) >= self.config.split_after
                 && self.is_agreed(at, has_the_same)
             {
-                self.history.close(id);
+                self.close_stream(id);
             }
         }
+    }
+
+    /// Its lost events count as applied from now on, which must not release those that waited for
+    /// them. Any of those that some node has applied are fetched again.
+    pub(super) fn close_stream(&mut self, through: StreamId) {
+        self.history.close(through);
+        self.pending = Pending::default();
     }
 
     fn oldest_open_epoch(&self, node: NodeId) -> Option<u32> {

@@ -144,7 +144,7 @@ impl Log {
                 && self.history.streams.range(StreamId::all_of(*node)).next().is_some()
                 && self.history.checksum(through) == closed.checksum
             {
-                self.history.close(through);
+                self.close_stream(through);
             }
         }
     }

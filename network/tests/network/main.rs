@@ -20,6 +20,7 @@ fn for_each_seed(default: u64, test: impl Fn(u64) + std::panic::RefUnwindSafe) {
         from.parse().unwrap()..to.parse().unwrap()
     });
     let fails = |seed: &u64| std::panic::catch_unwind(|| test(*seed)).is_err();
-    let failed: Vec<_> = seeds.filter(fails).take(10).collect();
+    let failed: Vec<_> =
+        seeds.filter(fails).inspect(|seed| eprintln!("seed {seed} failed")).take(10).collect();
     assert!(failed.is_empty(), "seeds {failed:?} failed; repeat one with ERMINE_SEEDS=FROM..TO");
 }

@@ -168,9 +168,28 @@ fn a_message_whose_cause_died_with_its_node_holds_nothing_up() {
     cluster.author(1, connect("bob"));
     cluster.blocked.clear();
     cluster.set_links(&[(2, 3)], true);
+    cluster.run_until("bob", 8_000, |cluster| cluster[0].network.user_named("bob").is_some());
     cluster.converge();
-    assert!(cluster[0].network.user_named("bob").is_some());
     assert_eq!(cluster.fresh_starts(), [0; 4]);
+}
+
+#[test]
+fn an_event_whose_cause_died_with_its_node_is_never_applied() {
+    let mut cluster = triangle(&config());
+    cluster.blocked.extend([(1, 0), (2, 0)]);
+    cluster.author(2, connect("ann"));
+    cluster.run(20);
+    cluster.blocked.clear();
+    let orphan = cluster.author(1, connect("bob"));
+    cluster.set_links(&full_mesh(3), false);
+    [1, 2].into_iter().for_each(|at| cluster.restart(at));
+    cluster.set_links(&[(0, 2)], true);
+    cluster.run(SPLIT_AFTER - 2_000);
+    cluster.set_links(&full_mesh(3), true);
+    cluster.run(3 * SPLIT_AFTER);
+    cluster.converge();
+    assert!(!cluster[0].diary.applied.contains(&orphan));
+    assert_eq!(cluster.fresh_starts(), [0; 3]);
 }
 
 #[test]
