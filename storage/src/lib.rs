@@ -1,16 +1,14 @@
-//! The store of the services node, behind one interface.
+//! The store of the services node: one interface over sled, PostgreSQL and memory, and backups
+//! that move between them. A commit is atomic, and durable before it returns. Only the one process
+//! that leads a store writes to it.
 
+mod backup;
+mod files;
 mod interface;
-mod memory;
+mod local;
+mod postgres;
+mod url;
 
-use std::path::Path;
-use std::sync::Arc;
-
-pub use interface::{Entry, Error, MAX_KEY_LEN, MAX_VALUE_LEN, Scan, Storage, Write};
-
-pub async fn open(url: &str, _data_dir: &Path) -> Result<Arc<dyn Storage>, Error> {
-    match url {
-        "memory:" => Ok(Arc::new(memory::Memory::default())),
-        _ => Err(Error::Other("the storage URL is not \"memory:\"".into())),
-    }
-}
+pub use backup::{Summary, backup, restore};
+pub use interface::{Entry, Error, MAX_KEY_LEN, MAX_VALUE_LEN, Row, Rows, Scan, Storage, Write};
+pub use url::{check_url, open, redact_url};
