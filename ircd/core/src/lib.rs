@@ -21,6 +21,7 @@ mod io;
 mod isupport;
 mod lengths;
 mod local;
+mod merging;
 mod modes;
 mod outbox;
 mod policy;

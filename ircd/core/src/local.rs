@@ -13,6 +13,7 @@ use crate::caps::Caps;
 use crate::commands::FormerUser;
 use crate::connection::{Connection, ConnectionId, Connections, Receiver};
 use crate::following::Followers;
+use crate::merging::Migrant;
 use crate::modes::user::{DEAF, SERVER_NOTICES};
 use crate::outbox::{Outbox, Tags};
 use crate::policy::Throttle;
@@ -61,8 +62,13 @@ pub struct Local {
     /// The keys of which the operator was last told that the file differs from the network.
     #[n(16)]
     pub differing: Vec<String>,
+    #[cbor(n(17), default)]
+    pub migrants: Vec<Migrant>,
     #[cbor(skip)]
     pub indexes: Indexes,
+    /// Channels whose names older ones have taken. Empty between steps.
+    #[cbor(skip)]
+    pub outranked: Vec<ChannelId>,
     /// Empty between steps.
     #[cbor(skip)]
     pub follow_ups: VecDeque<FollowUp>,
@@ -143,7 +149,9 @@ impl Local {
             most_users: 0,
             out: Outbox::default(),
             differing: Vec::new(),
+            migrants: Vec::new(),
             indexes: Indexes::default(),
+            outranked: Vec::new(),
             follow_ups: VecDeque::new(),
         }
     }

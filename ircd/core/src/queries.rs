@@ -76,6 +76,7 @@ impl Core {
     pub(crate) fn take_answer(&mut self, query: EventId, asker: UserId, lines: &[String]) {
         let Some(to) = self.local.receiver(asker) else { return };
         if matches!(self.awaited_by(to.id), Some(Awaited::Answer(asked, _)) if *asked == query) {
+            self.leave_outranked_channels();
             self.resume(to.id, |cx, _| {
                 lines.iter().take(MAX_ANSWER_LINES).for_each(|line| cx.send(&Line::relayed(line)));
                 Ok(())

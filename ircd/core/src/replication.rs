@@ -1,14 +1,11 @@
 //! Events, this node's and the others', and what this node has to do because of them.
 
-use ermine_network::{
-    Action, ChannelId, Event, EventId, NodeId, NodeInfo, Step, UserId, UserUpdate,
-};
+use ermine_network::{Action, Event, EventId, NodeId, NodeInfo, Step, UserId, UserUpdate};
 use ermine_proto::Reply;
 
 use crate::announce::Announcer;
 use crate::connection::ConnectionId;
-use crate::context::Context;
-use crate::{Core, MeshOrder, Peer, PeerStatus, commands};
+use crate::{Core, MeshOrder, Peer, PeerStatus};
 
 /// Work that must wait until the handler or the event in hand is done with.
 #[derive(Debug)]
@@ -16,20 +13,9 @@ pub enum FollowUp {
     Release(ConnectionId),
     AskForDrain(ConnectionId),
     KeepGuestNick(UserId),
-    /// An older channel has taken this one's name.
-    Merge(ChannelId),
     AdoptSettings,
-    Query {
-        id: EventId,
-        asker: UserId,
-        command: String,
-        subject: Option<String>,
-    },
-    Answer {
-        query: EventId,
-        asker: UserId,
-        lines: Vec<String>,
-    },
+    Query { id: EventId, asker: UserId, command: String, subject: Option<String> },
+    Answer { query: EventId, asker: UserId, lines: Vec<String> },
 }
 
 impl Core {
@@ -57,6 +43,7 @@ impl Core {
             }
             match self.log.poll(self.local.now.into(), &mut self.network, &mut self.local.out) {
                 Some(step) => self.carry_out(step),
+                None if self.merge_channels() => {}
                 None => return,
             }
         }
@@ -67,7 +54,6 @@ impl Core {
             FollowUp::Release(id) => self.release(id),
             FollowUp::AskForDrain(id) => self.ask_for_drain(id),
             FollowUp::KeepGuestNick(user) => self.keep_guest_nick(user),
-            FollowUp::Merge(channel) => self.merge(channel),
             FollowUp::AdoptSettings => self.adopt_settings(),
             FollowUp::Query { id, asker, command, subject } => {
                 self.answer(id, asker, &command, subject.as_deref());
@@ -155,20 +141,6 @@ impl Core {
         let notice = "Someone on another server had your nick first; choose another with /nick";
         self.local.tell(user, &Reply::notice(notice));
         self.emit(Action::Update(id, UserUpdate::Nick(user.nick().clone())));
-    }
-
-    fn merge(&mut self, loser: ChannelId) {
-        if self.network.channel(loser).is_none_or(|channel| self.network.holds_name(channel)) {
-            return;
-        }
-        let members: Vec<_> = self.local.indexes.rosters.of(loser).collect();
-        for member in members {
-            // This is no response to a command, so it must not touch a wait or its label.
-            if let Some(mut cx) = Context::new(self, member.id) {
-                let outcome = commands::move_to_namesake(&mut cx, loser);
-                cx.report(outcome);
-            }
-        }
     }
 
     pub(crate) fn peers(&self) -> Vec<Peer> {

@@ -141,6 +141,11 @@ impl Log {
         })
     }
 
+    /// Whether it lacks events that a node in reach can give it.
+    pub fn is_catching_up(&self) -> bool {
+        self.is_talking() && self.gaps().any(|last| !self.sources(last, true).is_empty())
+    }
+
     /// Who can serve what follows `last`, the origin first.
     pub(super) fn sources(&self, last: EventId, lossy: bool) -> Vec<NodeId> {
         let stream = StreamId::of(last);

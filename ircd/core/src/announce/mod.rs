@@ -66,9 +66,7 @@ impl Observer for Announcer<'_> {
             }
             Change::Topic(channel, by) => self.topic(network, channel, by),
             Change::Modes(channel, by, changes) => self.modes(network, channel, by, changes),
-            Change::Outranked(channel) => {
-                self.local.follow_ups.push_back(FollowUp::Merge(channel.id));
-            }
+            Change::Outranked(channel) => self.local.outranked.push(channel.id),
             Change::Signal(signal) => self.signal(network, signal),
         }
     }

@@ -1,11 +1,12 @@
 use ermine_network::{Action, Channel, ChannelId};
+use ermine_proto::Reply;
 use ermine_proto::names::ChannelName;
 use ermine_proto::numerics::{ERR_BADCHANMASK, ERR_LINKCHANNEL, ERR_TOOMANYCHANNELS};
 
 use super::part::leave;
 use super::{Args, Command};
 use crate::context::{Context, Outcome, no_such_channel};
-use crate::modes::channel::{FORWARD, KEY, OPERATOR};
+use crate::modes::channel::{FORWARD, OPERATOR};
 use crate::policy::{self, Credentials, Refusal};
 
 pub const JOIN: Command = Command::new(
@@ -37,17 +38,11 @@ fn join_one(cx: &mut Context<'_>, name: &str, key: Option<&str>) -> Outcome {
             no_such_channel(name)
         });
     };
-    let (user, existing) = (cx.user()?, cx.network().channel_named(&name));
-    if existing.is_some_and(|channel| channel.member(user.id).is_some()) {
+    if !has_yet_to_join(cx, &name)? {
         return Ok(());
     }
-    if user.channels().len() >= cx.limits().channels_per_user {
-        return Err(ERR_TOOMANYCHANNELS.arg(name));
-    }
-    let Some(channel) = existing else {
-        let modes = cx.local().settings.channels.default_modes.replace('+', "");
-        cx.emit(Action::Create { name, modes, user: user.id, prefixes: OPERATOR.into() });
-        return Ok(());
+    let Some(channel) = cx.network().channel_named(&name) else {
+        return create(cx, name, Some(OPERATOR));
     };
     let Err(refusal) = try_door(cx, channel, key) else { return enter(cx, channel.id) };
     let Some(destination) = forward(cx, channel).filter(|_| refusal.forwards) else {
@@ -55,6 +50,25 @@ fn join_one(cx: &mut Context<'_>, name: &str, key: Option<&str>) -> Outcome {
     };
     cx.reply(ERR_LINKCHANNEL.arg(&channel.name).arg(&destination.name));
     enter(cx, destination.id)
+}
+
+/// Fails if the user may be in no more channels.
+fn has_yet_to_join(cx: &Context<'_>, name: &ChannelName) -> Result<bool, Reply> {
+    let (user, existing) = (cx.user()?, cx.network().channel_named(name));
+    if existing.is_some_and(|channel| channel.member(user.id).is_some()) {
+        return Ok(false);
+    }
+    if user.channels().len() >= cx.limits().channels_per_user {
+        return Err(ERR_TOOMANYCHANNELS.arg(name));
+    }
+    Ok(true)
+}
+
+fn create(cx: &mut Context<'_>, name: ChannelName, prefix: Option<char>) -> Outcome {
+    let (user, modes) =
+        (cx.user()?.id, cx.local().settings.channels.default_modes.replace('+', ""));
+    cx.emit(Action::Create { name, modes, user, prefixes: prefix.into_iter().collect() });
+    Ok(())
 }
 
 fn try_door(cx: &Context<'_>, channel: &Channel, key: Option<&str>) -> Result<(), Refusal> {
@@ -87,17 +101,15 @@ fn enter(cx: &mut Context<'_>, channel: ChannelId) -> Outcome {
     Ok(())
 }
 
-/// Moves a member of a channel that has lost its name to the one that has it, without status.
-pub fn move_to_namesake(cx: &mut Context<'_>, loser: ChannelId) -> Outcome {
-    let Some(channel) = cx.network().channel(loser) else { return Ok(()) };
-    let (name, key) = (channel.name.clone(), channel.setting(KEY).map(str::to_owned));
-    leave(cx, loser, Some("Merging with an older channel of this name".into()))?;
-    let user = cx.user()?;
-    let winner = cx.network().channel_named(&name);
-    let Some(winner) = winner.filter(|winner| winner.member(user.id).is_none()) else {
+/// For a member of a channel that has lost this name. It gets no status, even if the older channel has
+/// gone by now.
+pub fn join_namesake(cx: &mut Context<'_>, name: ChannelName, key: Option<&str>) -> Outcome {
+    if !has_yet_to_join(cx, &name)? {
         return Ok(());
-    };
-    let credentials = Credentials { key: key.as_deref(), ..Credentials::default() };
-    policy::may_join(cx.network(), winner, user, credentials).map_err(|refusal| refusal.reply)?;
-    enter(cx, winner.id)
+    }
+    let Some(channel) = cx.network().channel_named(&name) else { return create(cx, name, None) };
+    let credentials = Credentials { key, ..Credentials::default() };
+    let verdict = policy::may_join(cx.network(), channel, cx.user()?, credentials);
+    verdict.map_err(|refusal| refusal.reply)?;
+    enter(cx, channel.id)
 }

@@ -47,12 +47,13 @@ mod whois;
 mod whowas;
 
 pub use self::etrace::EtraceListing;
-pub use self::join::move_to_namesake;
+pub use self::join::join_namesake;
 pub use self::list::ChannelListing;
 pub use self::lusers::user_counts;
 pub use self::message::message_head;
 pub use self::motd::message_of_the_day;
 pub use self::oper::PasswordCheck;
+pub use self::part::leave;
 pub use self::row::{Access, Args, Command};
 pub use self::who::WhoListing;
 pub use self::whowas::FormerUser;

@@ -22,31 +22,40 @@ Describes someone. Give the nick twice to ask their own server, which knows thei
 .max_targets(1)
 .answered_by(whois);
 
+/// Follows the nick in the subject of the query.
+const ALL_PREFIXES: &str = ",multi-prefix";
+
 fn ask_whois(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let (server, nicks) = match args.given(1) {
         Some(nicks) => (args.given(0), nicks),
         None => (None, args.given(0).ok_or(ERR_NONICKNAMEGIVEN)?),
     };
-    cx.ask(args.command, server, nicks.split(',').next())
+    let nick = nicks.split(',').next().unwrap_or_default();
+    // The node that answers does not know the client's capabilities.
+    let wish = if cx.connection().caps.has(Caps::MULTI_PREFIX) { ALL_PREFIXES } else { "" };
+    cx.ask(args.command, server, Some(&[nick, wish].concat()))
 }
 
-fn whois(core: &Core, asker: &User, nick: Option<&str>) -> Vec<Reply> {
-    let nick = nick.unwrap_or_default();
+fn whois(core: &Core, asker: &User, subject: Option<&str>) -> Vec<Reply> {
+    let subject = subject.unwrap_or_default();
+    let (nick, caps) = match subject.strip_suffix(ALL_PREFIXES) {
+        Some(nick) => (nick, Caps::MULTI_PREFIX),
+        None => (subject, Caps::NONE),
+    };
     let mut replies = match core.network.user_named(nick) {
-        Some(user) => describe(core, asker, user),
+        Some(user) => describe(core, asker, user, caps),
         None => vec![ERR_NOSUCHNICK.arg(nick)],
     };
     replies.push(RPL_ENDOFWHOIS.arg(nick));
     replies
 }
 
-fn describe(core: &Core, asker: &User, user: &User) -> Vec<Reply> {
+fn describe(core: &Core, asker: &User, user: &User, caps: Caps) -> Vec<Reply> {
     let (network, local, identity) = (&core.network, &core.local, &user.identity);
     let about = |numeric: Reply| numeric.arg(user.nick());
     let names = about(RPL_WHOISUSER).arg(&identity.username).arg(&identity.host).arg("*");
     let mut replies = vec![names.text(user.real_name())];
 
-    let caps = local.receiver(asker.id).map_or(Caps::NONE, |to| to.caps);
     let channels = network.channels_of(user).filter_map(|channel| {
         let is_shown =
             policy::may_see(asker, channel) && policy::may_see_member(asker, channel, user);

@@ -1,0 +1,71 @@
+//! Moving the members of a channel that has lost its name to the older one that has it.
+//!
+//! After a split the older channel arrives before its bans and keys do. So members leave once the
+//! events at hand are applied, and are let in only when no more are known to be on their way.
+
+use ermine_network::UserId;
+use ermine_proto::names::ChannelName;
+use minicbor::{Decode, Encode};
+
+use crate::context::Context;
+use crate::modes::channel::KEY;
+use crate::{Core, commands};
+
+/// Milliseconds after which a member waits no longer for the rest of the events.
+const PATIENCE: u64 = 3_000;
+const REASON: &str = "Merging with an older channel of this name";
+
+/// A user who has left the younger channel, and has yet to join the older.
+#[derive(Debug, Encode, Decode)]
+pub struct Migrant {
+    #[n(0)]
+    user: UserId,
+    #[n(1)]
+    name: ChannelName,
+    /// That of the younger channel.
+    #[n(2)]
+    key: Option<String>,
+    /// Steady time. The log's heartbeat brings the ticks.
+    #[n(3)]
+    deadline: u64,
+}
+
+impl Core {
+    /// Call it before any command runs, since a command takes a name to mean its holder.
+    pub(crate) fn leave_outranked_channels(&mut self) {
+        for id in std::mem::take(&mut self.local.outranked) {
+            // The older channel may have emptied again.
+            let loser = self.network.channel(id).filter(|it| !self.network.holds_name(it));
+            let Some(loser) = loser else { continue };
+            let (name, key) = (loser.name.clone(), loser.setting(KEY).map(str::to_owned));
+            let deadline = self.local.now.steady + PATIENCE;
+            for member in Vec::from_iter(self.local.indexes.rosters.of(id)) {
+                // This is no response to a command, so it must not touch a wait or its label.
+                let Some(mut cx) = Context::new(self, member.id) else { continue };
+                let Some(user) = cx.connection().user() else { continue };
+                let outcome = commands::leave(&mut cx, id, Some(REASON.into()));
+                cx.report(outcome);
+                let (name, key) = (name.clone(), key.clone());
+                self.local.migrants.push(Migrant { user, name, key, deadline });
+            }
+        }
+    }
+
+    /// Returns whether there was anything to do.
+    pub(crate) fn merge_channels(&mut self) -> bool {
+        let mut has_acted = !self.local.outranked.is_empty();
+        self.leave_outranked_channels();
+        let is_early = !self.local.migrants.is_empty() && self.log.is_catching_up();
+        let is_due = |migrant: &mut Migrant| !is_early || migrant.deadline <= self.local.now.steady;
+        for migrant in Vec::from_iter(self.local.migrants.extract_if(.., is_due)) {
+            has_acted = true;
+            let to = self.local.receiver(migrant.user);
+            if let Some(mut cx) = to.and_then(|to| Context::new(self, to.id)) {
+                let outcome =
+                    commands::join_namesake(&mut cx, migrant.name, migrant.key.as_deref());
+                cx.report(outcome);
+            }
+        }
+        has_acted
+    }
+}
