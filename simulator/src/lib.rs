@@ -17,6 +17,6 @@ mod storm;
 pub use client::{Client, ClientId};
 pub use links::{Damage, Shape, Way};
 pub use machine::{Stimulus, hash_of};
-pub use plan::settings;
+pub use plan::{oper, settings};
 pub use sim::{Sim, Tally};
 pub use storm::{Failure, Storm};

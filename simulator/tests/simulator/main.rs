@@ -1,0 +1,10 @@
+//! Random storms, the checkers themselves, and conversations across several nodes.
+
+mod checkers;
+mod commands;
+mod conflicts;
+mod conversation;
+mod faults;
+mod settings;
+mod splits;
+mod storms;
