@@ -69,7 +69,8 @@ pub fn plain_mask(typed: &str) -> Option<String> {
 pub fn list_entry(typed: &str) -> Option<String> {
     let bare = typed.strip_prefix(['$', '~']).unwrap_or(typed);
     let entry = match extended(bare) {
-        None if typed.starts_with('$') => return None,
+        // Taken for a host, another network's kind of ban would silently match nobody.
+        None if typed.starts_with('$') || bare.find(':') == Some(1) => return None,
         None => return plain_mask(typed),
         Some((_, "")) => return None,
         Some((ban, name)) if ban.letter == 'c' => ChannelName::new(name).map(|_| bare.into())?,

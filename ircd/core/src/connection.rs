@@ -85,9 +85,9 @@ pub struct Connection {
     pub watched: Vec<Nick>,
     #[n(14)]
     pub next_knock: u64,
-    /// The user in mode `g` who was last told of a message from here, and when.
+    /// The users in mode `g` who were lately told of a message from here, and when.
     #[n(15)]
-    pub last_call: Option<(UserId, u64)>,
+    pub calls: Vec<(UserId, u64)>,
 }
 
 impl Connection {
@@ -108,7 +108,7 @@ impl Connection {
             monitored: Vec::new(),
             watched: Vec::new(),
             next_knock: 0,
-            last_call: None,
+            calls: Vec::new(),
         }
     }
 

@@ -13,6 +13,7 @@ use crate::caps::Caps;
 use crate::commands::{self, Access, Args, Command};
 use crate::connection::ConnectionId;
 use crate::context::{Context, Outcome};
+use crate::local::Local;
 use crate::modes::user::OPERATOR;
 use crate::outbox::Label;
 use crate::waits::Awaited;
@@ -21,16 +22,20 @@ use crate::{Core, lengths};
 /// Shorter responses are left out of the count by which a client's commands are paced.
 const LONG_RESPONSE: usize = 2048;
 
-/// The line as text with no CR or NUL, and whether it could be read without loss.
+/// Turns each CR and NUL into a space. That can end the tags, so measure the line afterwards.
+fn unbroken(line: &[u8]) -> Cow<'_, [u8]> {
+    match memchr::memchr3(b'\r', b'\n', 0, line) {
+        Some(_) => line.iter().map(|b| if b"\r\n\0".contains(b) { b' ' } else { *b }).collect(),
+        None => line.into(),
+    }
+}
+
+/// The line as text, and whether it could be read without loss.
 fn decode(line: &[u8], fallback: Option<Charset>) -> (Cow<'_, str>, bool) {
-    let (text, is_sound) = match (str::from_utf8(line), fallback) {
+    match (str::from_utf8(line), fallback) {
         (Ok(text), _) => (Cow::Borrowed(text), true),
         (Err(_), Some(charset)) => (charset.0.decode_without_bom_handling(line).0, true),
         (Err(_), None) => (String::from_utf8_lossy(line), false),
-    };
-    match memchr::memchr3(b'\r', b'\n', 0, text.as_bytes()) {
-        Some(_) => (text.replace(['\r', '\n', '\0'], " ").into(), is_sound),
-        None => (text, is_sound),
     }
 }
 
@@ -41,15 +46,17 @@ impl Core {
         let Some(connection) = self.local.connections.get_mut(id) else { return };
         connection.spend(1, now, &settings.limits);
         let Some(line) = line else { return self.respond(id, None, |_| Err(ERR_INPUTTOOLONG)) };
-        let (text, is_sound) = decode(line, settings.fallback_encoding);
+        let line = unbroken(line);
+        let (text, is_sound) = decode(&line, settings.fallback_encoding);
         let Ok(message) = Message::parse(&text) else { return };
         let label = (message.tag("label"))
             .filter(|_| connection.caps.has(Caps::LABELED_RESPONSE))
             .map(tags::unescape)
             .filter(|label| (1..=lengths::LABEL).contains(&label.len()));
         self.respond(id, label.map(Label::new), |cx| {
-            let sections = Sections::of(line);
-            if sections.tags.len() > tags::MAX_CLIENT_LEN || sections.body.len() > MAX_BODY_LEN {
+            // Tags are relayed whole, so they must fit once transcoded.
+            let body = Sections::of(&line).body;
+            if message.tags.len() > tags::MAX_CLIENT_LEN || body.len() > MAX_BODY_LEN {
                 return Err(ERR_INPUTTOOLONG);
             }
             let command = cx.command_for(&message, is_sound)?;
@@ -74,6 +81,9 @@ impl Core {
         let (size, label) =
             local.out.end_response(cx.receiver(), local.name(), local.now.wall, is_complete);
         let allowance = local.settings.limits.send_queue.0 / 4;
+        if size > LONG_RESPONSE {
+            cx.spend_on_response(size);
+        }
         let connection = cx.connection_mut();
         if let Some(wait) = &mut connection.wait {
             wait.label = label;
@@ -115,6 +125,13 @@ impl Context<'_> {
             return Err(ERR_NEEDMOREPARAMS.arg(command.name));
         }
         Ok(command)
+    }
+
+    fn spend_on_response(&mut self, size: usize) {
+        let (id, Local { connections, settings, now, .. }) = (self.id(), &mut self.core.local);
+        if let Some(connection) = connections.get_mut(id) {
+            connection.spend_bytes(size, now.steady, &settings.limits);
+        }
     }
 
     fn count(&mut self, command: &Command) {

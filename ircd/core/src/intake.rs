@@ -12,6 +12,8 @@ use crate::connection::{Connection, ConnectionId};
 
 /// What a held line costs beyond its bytes, so that short lines are bounded too.
 const LINE_OVERHEAD: usize = 16;
+/// How many bytes of a response count as one line.
+const RESPONSE_PER_LINE: u64 = 64 << 10;
 /// How much may still be on its way from a listener that was told to stop reading.
 const IN_FLIGHT: usize = 16 << 20;
 /// Milliseconds for which the held lines of a client that has hung up are still run.
@@ -45,10 +47,18 @@ fn micros_per_line(limits: &Limits) -> u64 {
 impl Connection {
     /// Counts as this many lines against the flood limit.
     pub fn spend(&mut self, lines: u32, now: u64, limits: &Limits) {
+        self.spend_micros(u64::from(lines) * micros_per_line(limits), now);
+    }
+
+    /// Counts a response too, so that short questions cannot draw long answers at the full rate.
+    pub fn spend_bytes(&mut self, size: usize, now: u64, limits: &Limits) {
+        self.spend_micros(size as u64 * micros_per_line(limits) / RESPONSE_PER_LINE, now);
+    }
+
+    fn spend_micros(&mut self, micros: u64, now: u64) {
         if !self.exempt {
             let from = self.backlog.spent_until.max(now.saturating_mul(1000));
-            self.backlog.spent_until =
-                from.saturating_add(u64::from(lines) * micros_per_line(limits));
+            self.backlog.spent_until = from.saturating_add(micros);
         }
     }
 

@@ -1,8 +1,10 @@
 //! Who may do and see what.
 
+use std::borrow::Cow;
+
 use ermine_network::{Channel, Member, Network, User};
 use ermine_proto::Reply;
-use ermine_proto::formatting::ctcp_command;
+use ermine_proto::formatting::{self, ctcp_command};
 use ermine_proto::numerics::{
     ERR_BADCHANNELKEY, ERR_BANNEDFROMCHAN, ERR_CANNOTSENDTOCHAN, ERR_CHANNELISFULL,
     ERR_CHANOPRIVSNEEDED, ERR_INVITEONLYCHAN, ERR_NEEDREGGEDNICK, ERR_SECUREONLYCHAN, ERR_THROTTLE,
@@ -23,21 +25,31 @@ pub struct Throttle {
     until: u64,
     #[n(1)]
     joins: u32,
+    /// The span that the mode named. A count holds only while it names the same.
+    #[n(2)]
+    seconds: u32,
 }
 
 impl Local {
     pub fn count_join(&mut self, channel: &Channel) {
         let Some((_, seconds)) = mode::throttle(channel) else { return };
         let now = self.now.steady;
-        self.throttles.retain(|_, throttle| throttle.until > now);
-        let fresh = Throttle { until: now + u64::from(seconds) * 1000, joins: 0 };
-        let throttle = self.throttles.entry(channel.id).or_insert(fresh);
+        let mut throttle = self.recent_joins(channel, seconds).unwrap_or_else(|| {
+            self.throttles.retain(|_, throttle| throttle.until > now);
+            Throttle { until: now + u64::from(seconds) * 1000, joins: 0, seconds }
+        });
         throttle.joins = throttle.joins.saturating_add(1);
+        self.throttles.insert(channel.id, throttle);
     }
 
     pub fn is_throttled(&self, channel: &Channel) -> bool {
-        let recent = self.throttles.get(&channel.id).filter(|t| t.until > self.now.steady);
-        recent.zip(mode::throttle(channel)).is_some_and(|(recent, (most, _))| recent.joins >= most)
+        let Some((most, seconds)) = mode::throttle(channel) else { return false };
+        self.recent_joins(channel, seconds).is_some_and(|recent| recent.joins >= most)
+    }
+
+    fn recent_joins(&self, channel: &Channel, seconds: u32) -> Option<Throttle> {
+        let throttle = self.throttles.get(&channel.id).copied();
+        throttle.filter(|throttle| throttle.until > self.now.steady && throttle.seconds == seconds)
     }
 }
 
@@ -101,6 +113,12 @@ pub fn is_gagged(network: &Network, channel: &Channel, user: &User) -> bool {
         && channel.member(user.id).is_none_or(|member| Rank::of(member) == Rank::Member)
 }
 
+/// A channel in which the user must keep its names: a new one would shed a ban on the old one,
+/// and is a way to speak.
+pub fn gagging_channel<'n>(network: &'n Network, user: &'n User) -> Option<&'n Channel> {
+    network.channels_of(user).find(|channel| is_gagged(network, channel, user))
+}
+
 /// What a user brings to a channel's door.
 #[derive(Clone, Copy, Default)]
 pub struct Credentials<'a> {
@@ -144,6 +162,11 @@ pub fn may_join(
         return Ok(());
     };
     Err(Refusal { reply: reply.arg(&channel.name), forwards })
+}
+
+/// The text as the channel's members get it.
+pub fn as_heard<'t>(channel: &Channel, text: &'t str) -> Cow<'t, str> {
+    if channel.has_mode(mode::NO_COLOUR) { formatting::strip(text).into() } else { text.into() }
 }
 
 pub fn may_speak(network: &Network, channel: &Channel, user: &User, text: &str) -> Outcome {

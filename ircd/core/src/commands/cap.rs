@@ -28,6 +28,8 @@ fn cap(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         "REQ" => {
             set_negotiating(cx, true);
             let granted = args.get(1).split_ascii_whitespace().try_fold(caps, grant);
+            // A client goes by the ACK, so nothing is granted that would be cut off it.
+            let granted = granted.filter(|_| args.get(1).len() <= head(cx, "ACK").room());
             cx.send(&head(cx, if granted.is_some() { "ACK" } else { "NAK" }).text(args.get(1)));
             cx.set_caps(granted.unwrap_or(caps));
         }

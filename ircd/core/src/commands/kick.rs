@@ -18,7 +18,7 @@ fn kick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     // RFC 2812 also allows a channel for each nick.
     let channels: Vec<_> = args.get(0).split(',').collect();
     let is_paired = channels.len() == args.get(1).split(',').count();
-    if args.given(1).is_none() || (channels.len() > 1 && !is_paired) {
+    if channels.len() > 1 && !is_paired {
         return Err(ERR_NEEDMOREPARAMS.arg(KICK.name));
     }
     cx.each_target(args, 1, |cx, place, nick| {

@@ -1,22 +1,26 @@
 //! PRIVMSG and the commands that work like it.
 
+use std::borrow::Cow;
+
 use ermine_network::{Action, Message, MessageKind, Network, Signal, Target, UserId};
 use ermine_proto::names::ChannelName;
 use ermine_proto::numerics::{
     ERR_CHANOPRIVSNEEDED, ERR_NEEDREGGEDNICK, ERR_NORECIPIENT, ERR_NOSUCHNICK, ERR_NOTEXTTOSEND,
     ERR_TARGUMODEG, RPL_AWAY, RPL_TARGNOTIFY,
 };
-use ermine_proto::{Line, Reply, clip, formatting, tags};
+use ermine_proto::{Line, Reply, clip, tags};
 
 use super::{Args, Command};
 use crate::caps::Caps;
 use crate::context::{Context, Outcome, no_such_channel};
-use crate::modes::channel::{self, NO_COLOUR, Rank};
+use crate::modes::channel::{self, Rank};
 use crate::policy::{self, Barrier};
 
 const MAX_TARGETS: usize = 4;
 /// Milliseconds before a user in mode `g` is told again of the same caller.
 const CALL_INTERVAL: u64 = 60_000;
+/// How many such users are told of one caller in that time.
+const MAX_CALLS: usize = 8;
 
 pub const PRIVMSG: Command = Command::new(
     "PRIVMSG",
@@ -117,16 +121,11 @@ fn deliver(
     if lacks_text(text) {
         return Err(ERR_NOTEXTTOSEND);
     }
-    let stripped;
     let (target, text) = match channel_target(cx, name, text)? {
-        Some((target, true)) => {
-            stripped = formatting::strip(text);
-            (target, stripped.as_str())
-        }
-        Some((target, false)) => (target, text),
-        None => (user_target(cx, name, kind)?, text),
+        Some(found) => found,
+        None => (user_target(cx, name, kind)?, text.into()),
     };
-    if lacks_text(text) {
+    if lacks_text(&text) {
         return Err(ERR_NOTEXTTOSEND);
     }
     let by = cx.user()?.as_actor();
@@ -134,7 +133,7 @@ fn deliver(
     let room = message_head(cx.network(), &by.mask, kind, target).map_or(0, |head| head.room());
     let has_tags = !args.tags.is_empty() && cx.connection().caps.has(Caps::MESSAGE_TAGS);
     let tags = if has_tags { tags::client_only(args.tags) } else { String::new() };
-    let text = clip(text, room).to_owned();
+    let text = clip(&text, room).to_owned();
     cx.emit(Action::Signal(Signal::Message(Message { by, kind, target, tags, text })));
     if kind == MessageKind::Privmsg {
         cx.connection_mut().last_spoke = cx.now();
@@ -142,12 +141,12 @@ fn deliver(
     Ok(())
 }
 
-/// None if the name is not a channel's. Also says whether colours are to be stripped.
-fn channel_target(
+/// None if the name is not a channel's. Also gives the text as that channel takes it.
+fn channel_target<'t>(
     cx: &Context<'_>,
     name: &str,
-    text: &str,
-) -> Result<Option<(Target, bool)>, Reply> {
+    text: &'t str,
+) -> Result<Option<(Target, Cow<'t, str>)>, Reply> {
     let status = channel::prefixes().find(|prefix| name.starts_with(prefix.1));
     let name = status.and_then(|prefix| name.strip_prefix(prefix.1)).unwrap_or(name);
     if !name.starts_with(ChannelName::PREFIX) {
@@ -155,14 +154,16 @@ fn channel_target(
     }
     let (network, user) = (cx.network(), cx.user()?);
     let channel = network.channel_named(name).ok_or_else(|| no_such_channel(name))?;
-    let mut verdict = policy::may_speak(network, channel, user, text);
+    // First, since a colour code could hide a CTCP.
+    let text = policy::as_heard(channel, text);
+    let mut verdict = policy::may_speak(network, channel, user, &text);
     if status.is_some() && channel.member(user.id).is_none() {
         verdict = verdict.and(Err(ERR_CHANOPRIVSNEEDED.arg(&channel.name)));
     }
     verdict
         .map_err(|why| if policy::may_see(user, channel) { why } else { no_such_channel(name) })?;
     let target = Target::Channel(channel.id, status.map(|prefix| prefix.0));
-    Ok(Some((target, channel.has_mode(NO_COLOUR))))
+    Ok(Some((target, text)))
 }
 
 fn user_target(cx: &mut Context<'_>, nick: &str, kind: MessageKind) -> Result<Target, Reply> {
@@ -192,15 +193,16 @@ pub fn pass_barrier(cx: &mut Context<'_>, id: UserId) -> Outcome {
             Err(ERR_NEEDREGGEDNICK.arg(nick).text("You must be logged in to message this user"))
         }
         Some(Barrier::CallerId) => {
-            let (now, last_call) = (cx.now(), cx.connection().last_call);
-            if last_call.is_some_and(|(to, at)| to == id && now.saturating_sub(at) < CALL_INTERVAL)
-            {
+            let (now, mut calls) = (cx.now(), cx.connection().calls.clone());
+            calls.retain(|(_, at)| now.saturating_sub(*at) < CALL_INTERVAL);
+            if calls.len() >= MAX_CALLS || calls.iter().any(|(to, _)| *to == id) {
                 return Err(ERR_TARGUMODEG.arg(nick));
             }
             cx.reply(ERR_TARGUMODEG.arg(nick));
             let told = RPL_TARGNOTIFY.arg(nick);
             cx.emit(Action::Signal(Signal::Call { by: sender.as_actor(), user: id }));
-            cx.connection_mut().last_call = Some((id, now));
+            calls.push((id, now));
+            cx.connection_mut().calls = calls;
             Err(told)
         }
     }

@@ -56,8 +56,13 @@ fn describe(cx: &Context<'_>, channel: &Channel) -> Outcome {
     let is_member = cx.own_membership(channel).is_ok();
     let letters = String::from_iter(channel.settings().map(|setting| setting.0));
     let values = channel.settings().filter(|setting| !setting.1.is_empty());
-    let values =
-        values.map(|(letter, value)| if letter != channel::KEY || is_member { value } else { "*" });
+    let is_public = |letter, value| match letter {
+        channel::KEY => false,
+        FORWARD => cx.channel(value).is_ok(),
+        _ => true,
+    };
+    let values = values
+        .map(|(letter, value)| if is_member || is_public(letter, value) { value } else { "*" });
     cx.reply(RPL_CHANNELMODEIS.arg(&channel.name).arg(format_args!("+{letters}")).args(values));
     cx.reply(RPL_CREATIONTIME.arg(&channel.name).arg(channel.created / 1000));
     Ok(())

@@ -39,8 +39,10 @@ fn monitor(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
 
 fn add<'a>(cx: &mut Context<'_>, targets: impl Iterator<Item = &'a str>) -> Outcome {
     let (mut added, mut refused, mut erroneous) = (Vec::new(), Vec::new(), None);
+    let mapping = cx.network().case_mapping();
     for target in targets {
         match Nick::new(target) {
+            Some(nick) if added.iter().any(|earlier: &Nick| mapping.same(earlier, &nick)) => {}
             Some(nick) if cx.follow(Method::Monitor, &nick) => added.push(nick),
             Some(_) => refused.push(target),
             None => erroneous = Some(target),

@@ -10,6 +10,9 @@ pub const NAMES: Command =
 
 /// Without a channel it lists nobody: the whole network's names would be too long to be of use.
 fn names(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    if args.get(0).trim_matches(',').is_empty() {
+        return Err(RPL_ENDOFNAMES.arg("*"));
+    }
     let outcome = cx.each_target(args, 0, |cx, _, name| {
         if let Ok(channel) = cx.channel(name) {
             let replies = announce::names(cx.network(), cx.local(), channel, cx.user()?);
@@ -18,6 +21,6 @@ fn names(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         Ok(())
     });
     cx.report(outcome);
-    cx.reply(RPL_ENDOFNAMES.arg(args.given(0).unwrap_or("*")));
+    cx.reply(RPL_ENDOFNAMES.arg(args.get(0)));
     Ok(())
 }

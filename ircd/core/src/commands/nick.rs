@@ -9,7 +9,7 @@ use crate::context::{Context, Outcome};
 use crate::policy;
 
 pub const NICK: Command =
-    Command::new("NICK", nick, "NICK <nick>\nSets your nick.").access(Access::Anyone).extra_cost(1);
+    Command::new("NICK", nick, "NICK <nick>\nSets your nick.").access(Access::Anyone).extra_cost(1).mends_encoding();
 
 fn nick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let wanted = args.given(0).ok_or(ERR_NONICKNAMEGIVEN)?;
@@ -25,9 +25,7 @@ fn nick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     if *user.nick() == nick {
         return Ok(());
     }
-    // A new nick would shed a ban on the old one, and is a way to speak.
-    let gagging =
-        network.channels_of(user).find(|channel| policy::is_gagged(network, channel, user));
+    let gagging = policy::gagging_channel(network, user);
     if let Some(channel) = gagging.filter(|_| !user.nick().is_guest()) {
         return Err(ERR_BANNICKCHANGE.arg(nick).arg(&channel.name));
     }

@@ -69,15 +69,18 @@ impl PasswordCheck {
         let has_certificate = needed.is_none() || needed == user.identity.fingerprint.as_ref();
         // A name that is not configured may be a password typed in the wrong place.
         let name = oper.map_or("an unknown name", |oper| &oper.name);
-        let (news, outcome) = match (has_password, has_certificate) {
-            (true, true) => (format!("is now an operator, as {name}"), Ok(())),
-            (true, false) => (format!("lacks the certificate for {name}"), Err(ERR_NOOPERHOST)),
-            (false, _) => (format!("failed to OPER as {name}"), Err(ERR_PASSWDMISMATCH)),
+        let news = match (has_password, has_certificate) {
+            (true, true) => format!("is now an operator, as {name}"),
+            (true, false) => format!("lacks the certificate for {name}"),
+            (false, _) => format!("failed to OPER as {name}"),
         };
         let news = format!("{} {news}", user.mask());
         cx.local().out.log(&news);
         cx.emit(Action::Signal(Signal::OperNotice(news)));
-        outcome?;
+        // One answer for both, or someone without the certificate could still guess the password.
+        if !(has_password && has_certificate) {
+            return Err(ERR_PASSWDMISMATCH);
+        }
         cx.reply(RPL_YOUREOPER);
         cx.update(UserUpdate::Modes(vec![(OPERATOR, true)]))
     }

@@ -1,9 +1,7 @@
 use ermine_network::{Action, ChannelId};
-use ermine_proto::formatting;
 
 use super::{Args, Command};
 use crate::context::{Context, Outcome};
-use crate::modes::channel::NO_COLOUR;
 use crate::{lengths, policy};
 
 pub const PART: Command =
@@ -17,8 +15,8 @@ fn part(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         cx.own_membership(channel)?;
         // A reason is no way round the rules on speaking.
         let reason = (args.clipped(1, lengths::REASON))
-            .filter(|text| policy::may_speak(cx.network(), channel, user, text).is_ok())
-            .map(|text| if channel.has_mode(NO_COLOUR) { formatting::strip(&text) } else { text });
+            .map(|text| policy::as_heard(channel, &text).into_owned())
+            .filter(|text| policy::may_speak(cx.network(), channel, user, text).is_ok());
         leave(cx, channel.id, reason)
     })
 }

@@ -1,7 +1,7 @@
 //! What the table says of a command, and the arguments that its handler gets.
 
 use ermine_network::User;
-use ermine_proto::numerics::ERR_TOOMANYTARGETS;
+use ermine_proto::numerics::{ERR_NEEDMOREPARAMS, ERR_TOOMANYTARGETS};
 use ermine_proto::{Message, Reply, clip};
 
 use crate::Core;
@@ -121,6 +121,9 @@ impl Context<'_> {
         at: usize,
         mut act: impl FnMut(&mut Self, usize, &str) -> Outcome,
     ) -> Outcome {
+        if args.get(at).trim_matches(',').is_empty() {
+            return Err(ERR_NEEDMOREPARAMS.arg(args.command.name));
+        }
         let targets = args.get(at).split(',').enumerate().filter(|(_, name)| !name.is_empty());
         for (done, (place, target)) in targets.enumerate() {
             if Some(done) == args.command.max_targets {
