@@ -2,7 +2,7 @@
 PARSER_TESTS ?= ../shared/parser-tests
 CARGO_TARGET_DIR ?= target
 
-.PHONY: run cluster test simulate test-interop test-clients test-vectors bench
+.PHONY: run cluster test simulate test-interop test-clients test-postgres test-vectors bench
 
 # Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
 run:
@@ -24,13 +24,17 @@ simulate:
 	nice "$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
 	nice "$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
 
-test-interop: test-clients test-vectors
+test-interop: test-clients test-vectors test-postgres
 
 # Installs Debian's WeeChat, irssi and tmux if they are missing.
 test-clients:
 	.ci/install python3 tmux irssi weechat-headless
 	cargo build --locked --bins
 	python3 tests/interop/clients.py "$(CARGO_TARGET_DIR)/debug/ermine"
+
+# Installs Debian's PostgreSQL if it is missing.
+test-postgres:
+	tests/interop/postgres cargo test --locked --package ermine-storage -- --ignored
 
 test-vectors:
 	@if [ -d "$(PARSER_TESTS)" ]; then \

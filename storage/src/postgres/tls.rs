@@ -55,6 +55,7 @@ struct Verifier {
 }
 
 pub(super) fn connector(roots: Option<&str>, check_name: bool) -> Result<MakeRustlsConnect, Error> {
+    #[expect(deprecated, reason = "the listener uses ring too")]
     let provider = crypto::ring::default_provider();
     let algorithms = provider.signature_verification_algorithms;
     let verifier = Verifier { roots: roots.map(Roots::read).transpose()?, check_name, algorithms };
