@@ -8,8 +8,10 @@ use super::{Access, Args, Command};
 use crate::context::{Context, Outcome};
 use crate::policy;
 
-pub const NICK: Command =
-    Command::new("NICK", nick, "NICK <nick>\nSets your nick.").access(Access::Anyone).extra_cost(1).mends_encoding();
+pub const NICK: Command = Command::new("NICK", nick, "NICK <nick>\nSets your nick.")
+    .access(Access::Anyone)
+    .extra_cost(1)
+    .mends_encoding();
 
 fn nick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let wanted = args.given(0).ok_or(ERR_NONICKNAMEGIVEN)?;

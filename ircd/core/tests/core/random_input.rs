@@ -1,0 +1,263 @@
+//! Random conversations that draw on the whole command table.
+
+use ermine_core::{Input, Request, Verdict};
+use ermine_ipc::clients::{Endpoint, ListenerId, Report, Token};
+use ermine_ipc::lookup::Found;
+use ermine_settings::{AddressRange, Settings, Size, Span};
+use fastrand::Rng;
+
+use crate::capabilities::OFFERED;
+use crate::recorder::{Client, Recorder, Socket};
+use crate::sim::{endpoint, settings};
+
+/// Each command, a reply that shows it worked, and forms of its parameters, parted by `|`.
+/// After a `$`, n is a nick, c a channel, t text, m a mask, l a list mode, f a flag, p a prefix,
+/// u a user mode, s a sign, d a number and a a capability.
+pub const FORMS: &[(&str, &str, &str)] = &[
+    ("ACCEPT", "281", "$n,-$n|$n|*"),
+    ("ADMIN", "259", "|$n"),
+    ("AWAY", "306", "|:$t"),
+    ("CAP", "CAP", "LS 302|LIST|END|END|REQ :$a $a|REQ :-$a|REQ :batch labeled-response"),
+    ("CNOTICE", "NOTICE", "$n $c :$t"),
+    ("CONNECT", "723", "far.test"),
+    ("CPRIVMSG", "PRIVMSG", "$n $c :$t"),
+    ("DIE", "723", ""),
+    ("ENCAP", "481", "* $t"),
+    ("ERROR", "ACK", ":$t"),
+    ("ETRACE", "709", "|$n"),
+    ("HELP", "706", "|CMODES|JOIN|$t"),
+    ("HELPOP", "706", "UMODES|EXTBANS"),
+    ("INFO", "374", "|$n"),
+    ("INVITE", "341", "|$n $c|$n $c"),
+    ("ISON", "303", "$n $n"),
+    ("JOIN", "JOIN", "$c|$c|$c,$c,$c key,key|$c,$c|0"),
+    ("KICK", "KICK", "$c $n,$n :$t|$c,$c $n,$n"),
+    ("KILL", "QUIT", "$n :$t"),
+    ("KNOCK", "711", "$c|$c :$t"),
+    ("LINKS", "364", "|$n *"),
+    ("LIST", "322", "|$c,$c|>$d,!$c|C<$d|T>$d"),
+    ("LUSERS", "251", "|* $n"),
+    ("MAP", "015", ""),
+    (
+        "MODE",
+        "MODE",
+        "$c|$c $l|$c $s$f$s$f|$c +i|$c $s$p$s$p $n $n|$c $s$l$s$l $m $m|$c $sk key|$c $sl $d|\
+         $c $sj $d:$d|$c $sf $c|$n $s$u$s$u|$n +$u$u|$n",
+    ),
+    ("MONITOR", "730", "+ $n,$n|- $n|C|L|S"),
+    ("MOTD", "372", "|$n"),
+    ("NAMES", "353", "|$c,$c"),
+    ("NICK", "NICK", "$n"),
+    ("NOTICE", "NOTICE", "$c,$n :$t"),
+    ("OPER", "381", "admin sesame|admin sesame|$n $t"),
+    ("PART", "PART", "$c|$c,$c :$t"),
+    ("PASS", "ACK", "sesame"),
+    ("PING", "PONG", ":$t"),
+    ("PONG", "ACK", ":$t"),
+    ("PRIVMSG", "PRIVMSG", "$c :$t|$n,$n,@$c,+$c :$t"),
+    ("PROTOCTL", "ACK", "NAMESX|UHNAMES"),
+    ("QUIT", "ERROR", "|:$t"),
+    ("REHASH", "723", ""),
+    ("RESTART", "723", ""),
+    ("RULES", "232", ""),
+    ("SERVER", "462", "far.test 1 :$t"),
+    ("SERVICE", "462", "$n * * 0 0 :$t"),
+    ("SETNAME", "SETNAME", ":$t"),
+    ("SILENCE", "SILENCE", "|$s$m,$s$n"),
+    ("SQUIT", "723", "far.test :$t"),
+    ("STATS", "212", "m|u|o|l $n"),
+    ("SUMMON", "445", "$n"),
+    ("TAGMSG", "TAGMSG", "$c,$n"),
+    ("TIME", "391", "|$n"),
+    ("TOPIC", "TOPIC", "$c|$c :$t"),
+    ("TRACE", "205", "|$n"),
+    ("USER", "001", "$n $d * :$t"),
+    ("USERHOST", "302", "$n $n"),
+    ("USERIP", "340", "$n"),
+    ("USERS", "446", ""),
+    ("VERSION", "351", "|$n"),
+    ("WALLOPS", "WALLOPS", ":$t"),
+    ("WATCH", "604", "|+$n +$n -$n|L|S|C"),
+    ("WHO", "352", "|$c|$n|$m o|$c %tcuihsnfdlaor,$d"),
+    ("WHOIS", "311", "$n|$n $n"),
+    ("WHOWAS", "314", "$n|$n $d"),
+];
+
+/// Drawn more often, since they make the state that the others read.
+const BUILDERS: [&str; 6] = ["JOIN", "JOIN", "MODE", "MODE", "MODE", "OPER"];
+const LISTENERS: u32 = 2;
+const TOKENS: u32 = 4;
+
+pub struct Chatter {
+    pub rng: Rng,
+    /// Lines that go out before any other is made up, the last first.
+    script: Vec<(Client, Vec<u8>)>,
+    line: Vec<u8>,
+}
+
+impl Chatter {
+    pub fn new(seed: u64) -> Self {
+        Self { rng: Rng::with_seed(seed), script: Vec::new(), line: Vec::new() }
+    }
+
+    fn pick<'a>(&mut self, choices: &'a str, gap: char) -> &'a str {
+        self.rng.choice(choices.split(gap).collect::<Vec<_>>()).unwrap()
+    }
+
+    fn one_in(&mut self, count: u32) -> bool {
+        self.rng.u32(..count) == 0
+    }
+
+    fn fill(&mut self, form: &str) -> String {
+        let mut pieces = form.split('$');
+        let mut text = pieces.next().unwrap().to_owned();
+        for piece in pieces {
+            let choices = match &piece[..1] {
+                _ if self.one_in(60) => "|:|,|*|#|@|-|0|\u{e9}|99999999999999999999|a b|::x",
+                "n" => "ann|bob|cy|di|ed|flo|ANN|[x]|{x}|nnnnnnnnnnnnnnnnnnnnnnnnnnnnnnnn",
+                "c" => "#a|#a|#A|#b|#b|#c|#d|#\u{e9}|#[|#{",
+                "t" if self.one_in(8) => &"🦦x".repeat(self.rng.usize(20..100)),
+                "t" => "hi|two words|\x02\x034,5red|\x01VERSION\x01|\x01ACTION x\x01|a\rb\0c",
+                "m" => "ann|b*|*!*@10.0.0.0/31|*.example|m:cy|r:*|a:*|c:#b|m:c:#a|*",
+                "l" => "b|e|I|q",
+                "f" => "C|M|R|S|c|i|m|n|p|s|t|X",
+                "p" => "o|h|v",
+                "u" => "B|D|R|Z|g|i|o|s|w",
+                "s" => "+|-",
+                "d" => "0|1|2|5|12",
+                "a" => &OFFERED.replace(' ', "|"),
+                other => panic!("${other} stands for nothing"),
+            };
+            text.extend([self.pick(choices, '|'), &piece[1..]]);
+        }
+        text
+    }
+
+    fn command(&mut self, name: &str) -> Vec<u8> {
+        let forms = FORMS.iter().find(|row| row.0 == name).unwrap().2;
+        let (tags, form) =
+            (self.pick(r"||@label=x |@+t=a\sb;label=y ", '|'), self.pick(forms, '|'));
+        format!("{tags}{name} {}", self.fill(form)).into_bytes()
+    }
+
+    fn any_line(&mut self) -> Vec<u8> {
+        let name = match self.one_in(3) {
+            true => self.rng.choice(BUILDERS).unwrap(),
+            false => self.rng.choice(FORMS).unwrap().0,
+        };
+        let mut line = self.command(name);
+        while self.one_in(12) {
+            let (at, byte) = (self.rng.usize(..line.len()), self.rng.u8(..));
+            match self.rng.u8(..4) {
+                0 => line.truncate(at + 1),
+                1 => line[at] = byte,
+                2 => _ = line.splice(at..at, vec![byte; self.rng.usize(..600)]),
+                _ => {
+                    line.extend(self.rng.choice(FORMS).map(|row| self.fill(row.2)).unwrap().bytes())
+                }
+            }
+        }
+        line
+    }
+
+    pub fn settings(&mut self) -> Settings {
+        let mut settings = settings();
+        let lines = Some(vec!["m".repeat(self.rng.usize(..500)); 6]);
+        (settings.motd, settings.rules) = (lines.clone(), lines);
+        settings.contact.email = Some("a@example.org".into());
+        settings.lookup.dns = self.rng.bool();
+        settings.password = settings
+            .opers
+            .first()
+            .map(|oper| oper.password_hash.clone())
+            .filter(|_| self.one_in(30));
+        settings.channels.default_modes = self.pick("nt||ps", '|').into();
+        let quoted = |text: &str| format!("\"{text}\"");
+        settings.case_mapping =
+            serde_json::from_str(&quoted(self.pick("ascii rfc1459", ' '))).unwrap();
+        settings.fallback_encoding =
+            serde_json::from_str(&quoted(self.pick("koi8-r none", ' '))).ok();
+        let limits = &mut settings.limits;
+        (limits.flood_burst, limits.flood_rate) = (self.rng.u32(1..100), self.rng.u32(1..20));
+        (limits.send_queue, limits.receive_queue) =
+            (Size(self.rng.usize(8..20) << 10), Size(8 << 10));
+        limits.ping_interval = Span::seconds(self.rng.u64(5..300));
+        limits.exempt.extend(self.rng.bool().then(|| AddressRange("10.0.0.0/31".parse().unwrap())));
+        for count in [
+            &mut limits.connections_per_address,
+            &mut limits.channels_per_user,
+            &mut limits.list_entries,
+            &mut limits.monitor_entries,
+            &mut limits.silence_entries,
+            &mut limits.accept_entries,
+            &mut limits.whowas_entries,
+        ] {
+            *count = self.rng.usize(1..10);
+        }
+        settings
+    }
+
+    /// Milliseconds until the next input.
+    pub fn pause(&mut self) -> u64 {
+        if self.one_in(300) { self.rng.u64(..90_000) } else { self.rng.u64(..100) }
+    }
+
+    fn opening(&mut self, client: Client) -> Report<'static> {
+        let caps = if self.one_in(2) { OFFERED } else { self.pick(OFFERED, ' ') };
+        let request = format!("CAP REQ :{caps}").into_bytes();
+        let mut lines = vec![request, self.command("PASS"), b"CAP END".into()];
+        lines.extend(["NICK", "USER", "NICK", "NICK", "JOIN"].map(|name| self.command(name)));
+        self.script.extend(lines.into_iter().rev().map(|line| (client, line)));
+        let (address, tls) = (self.pick("10.0.0.0 10.0.0.1 10.0.0.2 ::1", ' '), self.rng.bool());
+        Report::Opened(client.token, Endpoint { tls, ..endpoint(address) })
+    }
+
+    fn answer(&mut self, request: Request) -> Input<'static> {
+        match request {
+            Request::Lookup(lookup) => {
+                let [host, ident] = ["a.example|bad host|", "id|@|"]
+                    .map(|choices| Some(self.pick(choices, '|').to_owned()));
+                Input::Found(Found { id: lookup.id, host, ident })
+            }
+            Request::CheckPassword { id, .. } => {
+                let verdicts = [Verdict::Right, Verdict::Right, Verdict::Wrong, Verdict::Busy];
+                Input::PasswordChecked(id, self.rng.choice(verdicts).unwrap())
+            }
+        }
+    }
+
+    /// What a shell in this state might well step next. It keeps the state in step.
+    pub fn next_input(&mut self, shell: &mut Recorder) -> Input<'_> {
+        if !shell.requests.is_empty() && self.one_in(4) {
+            let request = shell.requests.swap_remove(self.rng.usize(..shell.requests.len()));
+            return self.answer(request);
+        }
+        let (listener, token) =
+            (ListenerId(self.rng.u32(..LISTENERS)), Token(self.rng.u32(..TOKENS)));
+        let closed = Socket { is_closed: true, ..Socket::default() };
+        let socket = shell.sockets.entry(Client { listener, token }).or_insert(closed);
+        let report = match self.rng.u32(..1_000) {
+            0 => return Input::ListenerGone(listener),
+            1 => return Input::Upgraded(format!("ermine-{}", self.rng.u8(..))),
+            2 => return Input::Publish,
+            3..8 => return Input::Configure(Box::new(self.settings())),
+            8..20 => return Input::Tick,
+            20..22 if !socket.is_closed => return Input::Poisoned(listener, token),
+            22..28 => Report::Closed(token, "Hung up"),
+            28..32 => Report::Overlong(token),
+            _ if std::mem::take(&mut socket.owes_drain) => Report::Drained(token),
+            _ if socket.is_closed && self.script.is_empty() => {
+                *socket = Socket::default();
+                self.opening(Client { listener, token })
+            }
+            _ => {
+                let scripted = if self.one_in(4) { None } else { self.script.pop() };
+                let client;
+                (client, self.line) =
+                    scripted.unwrap_or_else(|| (Client { listener, token }, self.any_line()));
+                return Input::Listener(client.listener, Report::Line(client.token, &self.line));
+            }
+        };
+        Input::Listener(listener, report)
+    }
+}

@@ -1,0 +1,132 @@
+//! Stands where the shell and the listeners do, and checks every order as it comes.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use ermine_core::{MeshOrder, Outputs, Request};
+use ermine_ipc::clients::{ListenerId, Order, Token};
+use ermine_proto::{MAX_BODY_LEN, Message, Sections};
+
+/// The message-tags specification's limit, less the `@` and the space.
+const MAX_TAGS_LEN: usize = 8189;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Client {
+    pub listener: ListenerId,
+    pub token: Token,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Socket {
+    pub unread: VecDeque<String>,
+    pub owes_drain: bool,
+    pub is_paused: bool,
+    pub is_closed: bool,
+}
+
+#[derive(Default)]
+pub struct Recorder {
+    pub sockets: BTreeMap<Client, Socket>,
+    pub requests: Vec<Request>,
+    pub log: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+fn check_line(line: &str) {
+    assert!(!line.contains(['\r', '\n', '\0']), "a break inside {line:?}");
+    let Sections { tags, body } = Sections::of(line.as_bytes());
+    assert!(tags.len() <= MAX_TAGS_LEN && body.len() <= MAX_BODY_LEN, "too long: {line:?}");
+    let message = Message::parse(line).unwrap_or_else(|error| panic!("{error}: {line:?}"));
+    assert!(message.params.len() <= 15, "too many parameters: {line:?}");
+}
+
+fn check_log(text: &str) -> String {
+    assert!(!text.contains(char::is_control), "a control character in the log: {text:?}");
+    text.to_owned()
+}
+
+impl Recorder {
+    fn open_socket(&mut self, listener: ListenerId, token: Token) -> &mut Socket {
+        let socket = self.sockets.get_mut(&Client { listener, token });
+        socket.filter(|socket| !socket.is_closed).expect("an order before Opened or after Close")
+    }
+}
+
+impl Outputs for Recorder {
+    fn order(&mut self, listener: ListenerId, order: Order<'_>) {
+        match order {
+            Order::Send(receivers, bytes) => {
+                let text = str::from_utf8(bytes).expect("every line is UTF-8");
+                let lines = text.strip_suffix("\r\n").expect("whole lines").split("\r\n");
+                lines.clone().for_each(check_line);
+                for token in receivers.iter() {
+                    self.open_socket(listener, token).unread.extend(lines.clone().map(Into::into));
+                }
+            }
+            Order::Close(token) => self.open_socket(listener, token).is_closed = true,
+            Order::ReportDrained(token) => self.open_socket(listener, token).owes_drain = true,
+            Order::Pause(token) => self.open_socket(listener, token).is_paused = true,
+            Order::Resume(token) => self.open_socket(listener, token).is_paused = false,
+        }
+    }
+
+    fn request(&mut self, request: Request) {
+        self.requests.push(request);
+    }
+
+    fn log(&mut self, text: &str) {
+        self.log.push(check_log(text));
+    }
+
+    fn warn(&mut self, text: &str) {
+        self.warnings.push(check_log(text));
+    }
+
+    fn mesh(&mut self, order: MeshOrder<'_>) {
+        panic!("a node with no peers has nothing for the mesh: {order:?}");
+    }
+}
+
+/// Keeps outputs exactly as they came, for comparing two cores.
+#[derive(Debug, Default, PartialEq)]
+pub struct Transcript(pub Vec<Output>);
+
+#[derive(Debug, PartialEq)]
+pub enum Output {
+    Order(ListenerId, Vec<u8>),
+    Request(Request),
+    Note(String),
+}
+
+impl Transcript {
+    pub fn play(&self, to: &mut Recorder) {
+        for output in &self.0 {
+            match output {
+                Output::Order(id, bytes) => to.order(*id, minicbor::decode(bytes).unwrap()),
+                Output::Request(request) => to.request(request.clone()),
+                Output::Note(text) => to.log(text),
+            }
+        }
+    }
+}
+
+impl Outputs for Transcript {
+    fn order(&mut self, listener: ListenerId, order: Order<'_>) {
+        self.0.push(Output::Order(listener, minicbor::to_vec(order).unwrap()));
+    }
+
+    fn request(&mut self, request: Request) {
+        self.0.push(Output::Request(request));
+    }
+
+    fn log(&mut self, text: &str) {
+        self.0.push(Output::Note(text.into()));
+    }
+
+    fn warn(&mut self, text: &str) {
+        self.0.push(Output::Note(format!("warning: {text}")));
+    }
+
+    fn mesh(&mut self, order: MeshOrder<'_>) {
+        self.0.push(Output::Note(format!("{order:?}")));
+    }
+}
