@@ -1,7 +1,8 @@
 //! What people on this node could notice of an event.
 
-use ermine_proto::names::Nick;
+use ermine_proto::names::{Host, Nick};
 
+use crate::records::AccountId;
 use crate::{Actor, Channel, ModeChange, Network, Signal, User};
 
 /// Is shown each change together with the state of that moment. One event may make several, as
@@ -25,6 +26,12 @@ pub enum Change<'a> {
         user: &'a User,
         old: &'a Nick,
     },
+    Rehosted {
+        user: &'a User,
+        old: &'a Host,
+    },
+    /// Or out.
+    LoggedIn(&'a User),
     RealName(&'a User),
     Away(&'a User),
     UserModes(&'a User, &'a [(char, bool)]),
@@ -39,6 +46,12 @@ pub enum Change<'a> {
     Modes(&'a Channel, &'a Actor, &'a [ModeChange]),
     /// An older channel has taken its name. Each node is to move its own members there.
     Outranked(&'a Channel),
+    /// What services say of themselves, and how far they have come.
+    Services,
+    /// An account is new, changed or gone.
+    Account(AccountId),
+    /// A channel's registration is new or changed.
+    Registered(&'a Channel),
     Signal(&'a Signal),
 }
 

@@ -6,6 +6,7 @@ use ermine_proto::names::ChannelName;
 use minicbor::{Decode, Encode};
 
 use crate::lww::{Lww, LwwMap, Switches};
+use crate::records::SavedChannel;
 use crate::{ChannelId, MemberId, Stamp, UserId};
 
 #[derive(Clone, Debug, Encode, Decode)]
@@ -31,6 +32,9 @@ pub struct Channel {
     pub(crate) members: BTreeMap<UserId, Member>,
     #[cbor(skip)]
     pub(crate) visible_members: usize,
+    /// The age with which it stands in the index of names, if it does.
+    #[cbor(skip)]
+    pub(crate) live_claim: Option<Stamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
@@ -101,6 +105,16 @@ impl Channel {
     pub fn members_after(&self, last: Option<UserId>) -> impl Iterator<Item = (UserId, &Member)> {
         let members = self.members.range(crate::state::after(last));
         members.filter(|(_, member)| member.visible).map(|(user, member)| (*user, member))
+    }
+
+    pub fn save(&self) -> SavedChannel {
+        SavedChannel {
+            source: Some(self.id),
+            created: self.created,
+            topic: self.topic().cloned(),
+            settings: self.settings().map(|(letter, value)| (letter, value.into())).collect(),
+            lists: self.lists.iter().map(|(key, _, entry)| (key.0, entry.clone())).collect(),
+        }
     }
 
     pub fn member_count(&self) -> usize {

@@ -1,10 +1,12 @@
 //! Events: the only way in which shared state changes.
 
-use ermine_proto::names::{ChannelName, Nick};
+use ermine_proto::names::{ChannelName, Host, Nick};
 use minicbor::{Decode, Encode};
 
+use crate::records::SavedChannel;
 use crate::{
-    ChannelId, EventId, Identity, MemberId, NodeId, NodeInfo, SharedSettings, Stamp, UserId,
+    ChannelId, EventId, Identity, Login, MemberId, NodeId, NodeInfo, RegistryChange,
+    SharedSettings, Stamp, UserId,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -129,6 +131,12 @@ pub enum Action {
     },
     #[n(10)]
     Signal(#[n(0)] Signal),
+    /// With the number of its term.
+    #[n(11)]
+    Registry(#[n(0)] u64, #[n(1)] Box<RegistryChange>),
+    /// A new channel with no members, for a registration to keep.
+    #[n(12)]
+    Restore(#[n(0)] ChannelName, #[n(1)] Box<SavedChannel>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -146,7 +154,10 @@ pub enum UserUpdate {
     #[n(5)]
     Accepted(#[n(0)] Vec<UserId>),
     #[n(6)]
-    Account(#[n(0)] Option<String>),
+    Account(#[n(0)] Option<Login>),
+    /// What is shown in place of the real host.
+    #[n(7)]
+    Host(#[n(0)] Option<Host>),
 }
 
 /// What a letter means is the ircd's business.

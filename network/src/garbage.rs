@@ -53,10 +53,13 @@ impl Network {
     /// Forgets what was garbage at `mark`. Call it once every node has applied all that this one had
     /// then, and this one has applied all that each of them had when it said so.
     pub fn sweep(&mut self, mark: Mark) {
-        let Garbage { empty_since, removals, .. } = &mut self.garbage;
-        for (channel, _) in empty_since.extract_if(.., |_, since| *since <= mark) {
-            self.facts.channels.remove(&channel);
+        let empty = self.garbage.empty_since.extract_if(.., |_, since| *since <= mark);
+        for (channel, _) in empty.collect::<Vec<_>>() {
+            if self.registration_of(channel).is_none() {
+                self.facts.channels.remove(&channel);
+            }
         }
+        let removals = &mut self.garbage.removals;
         // Whatever a node writes from now on has a later clock than these removals.
         for ((_, channel), clock) in removals.extract_if(.., |key, _| key.0 <= mark) {
             if let Some(channel) = self.facts.channels.get_mut(&channel) {

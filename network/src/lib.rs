@@ -15,6 +15,7 @@ mod log;
 mod lww;
 mod presence;
 pub mod records;
+mod registry;
 mod state;
 mod user;
 
@@ -26,5 +27,6 @@ pub use event::{
 pub use garbage::Mark;
 pub use id::{ChannelId, EventId, MemberId, NodeId, Stamp, UserId};
 pub use log::{BadPacket, Log, LogConfig, PeerStatus, Step, Time, Wire};
+pub use registry::{Progress, RegistryChange, ServicesInfo, Term};
 pub use state::{Network, Node, NodeInfo, SharedSettings};
-pub use user::{Identity, User};
+pub use user::{Identity, Login, User};

@@ -37,6 +37,7 @@ impl Network {
                 self.facts.users.get_mut(user).map(|user| user.channels.push(channel.id)).is_some()
             });
         }
+        self.index_registry();
         for user in self.facts.users.keys().copied().collect::<Vec<_>>() {
             self.present(user, &mut ());
         }
@@ -93,11 +94,7 @@ impl Network {
         member.visible = true;
         channel.visible_members += 1;
         if channel.visible_members == 1 {
-            let name = self.facts.case_mapping.fold(&channel.name);
-            let loser = self.indexes.channel_names.add(name, channel.claimed, id);
-            if let Some(loser) = loser.and_then(|loser| self.channel(loser)) {
-                observer.see(self, Change::Outranked(loser));
-            }
+            self.review_claim(id, observer);
         }
         if let (Some(channel), Some(user)) = (self.channel(id), self.user(user)) {
             observer.see(self, Change::Joined(channel, user));
@@ -112,7 +109,27 @@ impl Network {
         member.visible = false;
         channel.visible_members -= 1;
         if channel.visible_members == 0 {
-            self.indexes.channel_names.remove(&self.facts.case_mapping.fold(&channel.name), id);
+            self.review_claim(id, &mut ());
+        }
+    }
+
+    /// A channel claims its name while it is registered, which beats any age, or has members.
+    pub(crate) fn review_claim(&mut self, id: ChannelId, observer: &mut impl Observer) {
+        let is_registered = self.registration_of(id).is_some();
+        let Some(channel) = self.facts.channels.get_mut(&id) else { return };
+        let by_members = (channel.visible_members > 0).then_some(channel.claimed);
+        let claim = is_registered.then(Stamp::default).or(by_members);
+        let former = std::mem::replace(&mut channel.live_claim, claim);
+        if former == claim {
+            return;
+        }
+        let name = self.facts.case_mapping.fold(&channel.name);
+        if former.is_some() {
+            self.indexes.channel_names.remove(&name, id);
+        }
+        let loser = claim.and_then(|claim| self.indexes.channel_names.add(name, claim, id));
+        if let Some(loser) = loser.and_then(|loser| self.channel(loser)) {
+            observer.see(self, Change::Outranked(loser));
         }
     }
 

@@ -10,6 +10,7 @@ use sha2::{Digest, Sha256};
 use crate::claims::Claims;
 use crate::garbage::Garbage;
 use crate::lww::Lww;
+use crate::registry::{Registry, RegistryIndexes};
 use crate::{Channel, ChannelId, NodeId, User, UserId};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
@@ -57,6 +58,8 @@ pub(crate) struct Facts {
     pub users: BTreeMap<UserId, Box<User>>,
     #[n(4)]
     pub channels: BTreeMap<ChannelId, Box<Channel>>,
+    #[n(5)]
+    pub registry: Registry,
 }
 
 /// What follows from the facts and from which nodes are hidden.
@@ -66,6 +69,7 @@ pub(crate) struct Indexes {
     pub channel_names: Claims<ChannelId>,
     pub users_by_node: BTreeMap<NodeId, usize>,
     pub users_by_mode: BTreeMap<char, usize>,
+    pub registry: RegistryIndexes,
 }
 
 /// Its readers show neither hidden users nor the channels that only those are in.
@@ -83,8 +87,8 @@ pub(crate) fn after<K>(last: Option<K>) -> (Bound<K>, Bound<K>) {
 
 impl Network {
     pub fn new(case_mapping: CaseMapping) -> Self {
-        let (nodes, users, channels) = Default::default();
-        let facts = Facts { case_mapping, settings: Lww::default(), nodes, users, channels };
+        let (settings, nodes, users, channels, registry) = Default::default();
+        let facts = Facts { case_mapping, settings, nodes, users, channels, registry };
         Self::derive(facts, BTreeSet::new(), Garbage::default())
     }
 
@@ -179,11 +183,12 @@ impl Network {
         fn absorb(hasher: &mut Sha256, value: impl Encode<()>) {
             hasher.update(minicbor::to_vec(value).unwrap_or_default());
         }
-        let Facts { case_mapping, settings, nodes, users, channels } = &self.facts;
+        let Facts { case_mapping, settings, nodes, users, channels, registry } = &self.facts;
         let mut hasher = Sha256::new();
-        absorb(&mut hasher, (case_mapping, settings, nodes));
+        absorb(&mut hasher, (case_mapping, settings, nodes, registry));
         users.values().for_each(|user| absorb(&mut hasher, user));
-        for channel in channels.values().filter(|channel| !channel.members.is_empty()) {
+        let is_kept = |id| self.registration_of(id).is_some();
+        for channel in channels.values().filter(|it| !it.members.is_empty() || is_kept(it.id)) {
             let Channel { id, name, created, claimed, topic, settings, lists, members, .. } =
                 &**channel;
             absorb(&mut hasher, (id, name, created, claimed, topic, settings, members));

@@ -7,6 +7,7 @@ use ermine_proto::names::{Host, Nick, Username};
 use minicbor::{Decode, Encode};
 
 use crate::lww::{Lww, Switches};
+use crate::records::{Account, AccountId};
 use crate::{Actor, ChannelId, EventId, NodeId, UserId};
 
 /// What is known of a user from how it connected.
@@ -20,6 +21,23 @@ pub struct Identity {
     pub address: IpAddr,
     #[n(3)]
     pub fingerprint: Option<String>,
+}
+
+/// An account, as it was when a user logged in to it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
+pub struct Login {
+    #[n(0)]
+    pub id: AccountId,
+    #[n(1)]
+    pub name: Nick,
+    #[n(2)]
+    pub generation: u32,
+}
+
+impl From<&Account> for Login {
+    fn from(account: &Account) -> Self {
+        Self { id: account.id, name: account.name.clone(), generation: account.generation }
+    }
 }
 
 #[derive(Clone, Debug, Encode, Decode)]
@@ -44,7 +62,9 @@ pub struct User {
     #[n(8)]
     pub(crate) accepted: Lww<Vec<UserId>>,
     #[n(9)]
-    pub(crate) account: Lww<Option<String>>,
+    pub(crate) account: Lww<Option<Box<Login>>>,
+    #[n(10)]
+    pub(crate) shown_host: Lww<Option<Host>>,
     /// Set while an older claim holds the nick that this user claims.
     #[cbor(skip)]
     pub(crate) guest: Option<Box<Nick>>,
@@ -78,7 +98,16 @@ impl User {
     }
 
     pub fn account(&self) -> Option<&str> {
+        self.login().map(|login| login.name.as_str())
+    }
+
+    pub fn login(&self) -> Option<&Login> {
         self.account.value.as_deref()
+    }
+
+    /// As others see it.
+    pub fn host(&self) -> &Host {
+        self.shown_host.value.as_ref().unwrap_or(&self.identity.host)
     }
 
     pub fn has_mode(&self, letter: char) -> bool {
@@ -103,14 +132,14 @@ impl User {
 
     /// `nick!user@host`.
     pub fn mask(&self) -> impl Display {
-        let Identity { username, host, .. } = &self.identity;
+        let (username, host) = (&self.identity.username, self.host());
         fmt::from_fn(move |f| {
             [self.nick(), "!", username, "@", host].into_iter().try_for_each(|s| f.write_str(s))
         })
     }
 
     pub fn as_actor(&self) -> Actor {
-        let Identity { username, host, .. } = &self.identity;
+        let (username, host) = (&self.identity.username, self.host());
         Actor { user: Some(self.id), mask: [self.nick(), "!", username, "@", host].concat() }
     }
 }

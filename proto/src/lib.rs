@@ -14,5 +14,5 @@ pub mod tags;
 pub mod time;
 
 pub use casefold::{CaseMapping, Folded};
-pub use line::{Line, MAX_BODY_LEN, Reply, clip};
+pub use line::{Line, MAX_BODY_LEN, Reply, clip, pack};
 pub use message::{Message, ParseError, Sections};

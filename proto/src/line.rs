@@ -109,7 +109,12 @@ impl Line {
     }
 }
 
-fn pack(room: usize, items: impl IntoIterator<Item = impl AsRef<str>>, gap: char) -> Vec<String> {
+/// Joins items into as few texts of `room` bytes as it can.
+pub fn pack(
+    room: usize,
+    items: impl IntoIterator<Item = impl AsRef<str>>,
+    gap: char,
+) -> Vec<String> {
     let mut texts: Vec<String> = Vec::new();
     for item in items {
         match texts.last_mut() {

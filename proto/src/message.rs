@@ -57,7 +57,7 @@ impl<'a> Message<'a> {
 
     /// The still-escaped value of a tag. Of repeated keys, the last counts.
     pub fn tag(&self, key: &str) -> Option<&'a str> {
-        tags::parse(self.tags).filter(|tag| tag.0 == key).last().map(|tag| tag.1)
+        tags::parse(self.tags).rfind(|tag| tag.0 == key).map(|tag| tag.1)
     }
 }
 

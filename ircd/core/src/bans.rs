@@ -87,7 +87,8 @@ pub fn mask_matches(mapping: CaseMapping, entry: &str, user: &User) -> bool {
     let ((nick, username, host), identity) = (mask::split(entry), &user.identity);
     mask::matches(mapping, nick, user.nick())
         && mask::matches(mapping, username, &identity.username)
-        && (mask::matches(mapping, host, &identity.host)
+        && (mask::matches(mapping, host, user.host())
+            || mask::matches(mapping, host, &identity.host)
             || mask::matches(mapping, host, &Host::from(identity.address))
             || mask::range_holds(host, identity.address))
 }
@@ -97,6 +98,11 @@ fn entry_matches(network: &Network, entry: &str, user: &User) -> bool {
         Some((ban, operand)) => ban.matches.is_some_and(|matches| matches(network, user, operand)),
         None => mask_matches(network.case_mapping(), entry, user),
     }
+}
+
+/// Whether an entry of any kind matches the user.
+pub fn affects(network: &Network, entry: &str, user: &User) -> bool {
+    entry_matches(network, entry.strip_prefix(MUTE).unwrap_or(entry), user)
 }
 
 /// Whether an entry of the list other than a mute matches the user.

@@ -1,11 +1,18 @@
 //! Client capabilities.
 
+use std::collections::BTreeMap;
+
+use ermine_network::ServicesInfo;
+use ermine_proto::Line;
 use minicbor::{Decode, Encode};
+
+use crate::context::Context;
+use crate::local::Local;
 
 /// What a connection has asked to receive. The bits are kept in checkpoints, so none is reassigned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 #[cbor(transparent)]
-pub struct Caps(#[n(0)] u32);
+pub struct Caps(#[n(0)] u64);
 
 impl Caps {
     pub const NONE: Self = Self(0);
@@ -22,10 +29,15 @@ impl Caps {
     pub const SETNAME: Self = Self(1 << 10);
     pub const STANDARD_REPLIES: Self = Self(1 << 11);
     pub const USERHOST_IN_NAMES: Self = Self(1 << 12);
+    pub const ACCOUNT_NOTIFY: Self = Self(1 << 13);
+    pub const ACCOUNT_TAG: Self = Self(1 << 14);
+    pub const CHGHOST: Self = Self(1 << 15);
+    pub const ACCOUNT_REGISTRATION: Self = Self(1 << 16);
+    pub const SASL: Self = Self(1 << 17);
     /// The client has sent `CAP LS 302` or later.
-    pub const VERSION_302: Self = Self(1 << 30);
+    pub const VERSION_302: Self = Self(1 << 62);
     /// Mirrors user mode `D`, so that delivery to a channel need not look at users.
-    pub const DEAF: Self = Self(1 << 31);
+    pub const DEAF: Self = Self(1 << 63);
 
     pub fn has(self, all: Self) -> bool {
         self.0 & all.0 == all.0
@@ -47,10 +59,20 @@ impl Caps {
     }
 }
 
-pub const TABLE: &[(&str, Caps)] = &[
+pub const SASL_MECHANISMS: &str = "PLAIN,EXTERNAL,SCRAM-SHA-256";
+
+/// Those that come and go with services.
+const SERVICES_TABLE: [(&str, Caps); 2] =
+    [("draft/account-registration", Caps::ACCOUNT_REGISTRATION), ("sasl", Caps::SASL)];
+
+/// Those that are always offered.
+const TABLE: &[(&str, Caps)] = &[
+    ("account-notify", Caps::ACCOUNT_NOTIFY),
+    ("account-tag", Caps::ACCOUNT_TAG),
     ("away-notify", Caps::AWAY_NOTIFY),
     ("batch", Caps::BATCH),
     ("cap-notify", Caps::CAP_NOTIFY),
+    ("chghost", Caps::CHGHOST),
     ("echo-message", Caps::ECHO_MESSAGE),
     ("extended-join", Caps::EXTENDED_JOIN),
     ("invite-notify", Caps::INVITE_NOTIFY),
@@ -62,3 +84,43 @@ pub const TABLE: &[(&str, Caps)] = &[
     ("standard-replies", Caps::STANDARD_REPLIES),
     ("userhost-in-names", Caps::USERHOST_IN_NAMES),
 ];
+
+pub fn all() -> impl Iterator<Item = (&'static str, Caps)> {
+    TABLE.iter().copied().chain(SERVICES_TABLE)
+}
+
+pub fn named(name: &str) -> Option<Caps> {
+    all().find(|row| row.0 == name).map(|row| row.1)
+}
+
+/// The names and values that these services bring.
+pub fn of_services(services: Option<&ServicesInfo>) -> BTreeMap<String, String> {
+    let Some(services) = services else { return BTreeMap::new() };
+    let registration = [
+        (services.register_before_connect, "before-connect"),
+        (true, "custom-account-name"),
+        (services.needs_email, "email-required"),
+    ];
+    let registration = Vec::from_iter(registration.iter().filter(|key| key.0).map(|key| key.1));
+    let values = [registration.join(","), SASL_MECHANISMS.into()];
+    SERVICES_TABLE.iter().map(|row| row.0.into()).zip(values).collect()
+}
+
+/// Names and values.
+pub fn offered(local: &Local) -> impl Iterator<Item = (&str, &str)> {
+    let with_services = local.services_caps.iter().map(|(name, value)| (&name[..], &value[..]));
+    TABLE.iter().map(|row| (row.0, "")).chain(with_services)
+}
+
+/// Only a client of version 302 or later can read a value.
+pub fn spell(name: &str, value: &str, client: Caps) -> String {
+    if value.is_empty() || !client.has(Caps::VERSION_302) {
+        return name.into();
+    }
+    format!("{name}={value}")
+}
+
+/// A CAP line up to its list.
+pub fn head(cx: &Context<'_>, subcommand: &str) -> Line {
+    Line::new(cx.local().name(), "CAP").arg(cx.nick()).arg(subcommand)
+}

@@ -23,8 +23,8 @@ impl Local {
         else {
             return;
         };
-        if let Some(request) = connection.request() {
-            self.indexes.requests.remove(&request.id());
+        for request in connection.request_ids() {
+            self.indexes.requests.remove(&request);
         }
         (connection.phase, connection.wait) = (Phase::Closing, None);
         let (to, address) = (Receiver { id, caps: connection.caps }, connection.address);

@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use ermine_ipc::clients::{ListenerId, Token};
+use ermine_ipc::lookup::RequestId;
 use ermine_network::{ChannelId, UserId};
 use ermine_proto::names::Nick;
 use minicbor::{Decode, Encode};
 
 use crate::Request;
 use crate::caps::Caps;
+use crate::commands::Exchange;
 use crate::intake::Backlog;
 use crate::registration::Registration;
 use crate::waits::{Awaited, Wait};
@@ -88,6 +90,11 @@ pub struct Connection {
     /// The users in mode `g` who were lately told of a message from here, and when.
     #[n(15)]
     pub calls: Vec<(UserId, u64)>,
+    #[n(16)]
+    pub sasl: Option<Box<Exchange>>,
+    /// When it is renamed, if it then has someone else's registered nick.
+    #[n(17)]
+    pub nick_deadline: Option<u64>,
 }
 
 impl Connection {
@@ -109,6 +116,8 @@ impl Connection {
             watched: Vec::new(),
             next_knock: 0,
             calls: Vec::new(),
+            sasl: None,
+            nick_deadline: None,
         }
     }
 
@@ -135,6 +144,12 @@ impl Connection {
 
     pub fn is_closing(&self) -> bool {
         matches!(self.phase, Phase::Closing)
+    }
+
+    /// Under which it stands in the index of requests.
+    pub fn request_ids(&self) -> impl Iterator<Item = RequestId> + use<> {
+        let lookup = self.registration().and_then(|form| Some(form.lookup.as_ref()?.id));
+        lookup.into_iter().chain(self.wait.as_ref().and_then(|wait| wait.awaited.request_id()))
     }
 
     /// What the shell has yet to answer.

@@ -1,6 +1,6 @@
 //! What a handler works with.
 
-use ermine_network::{Action, Channel, EventId, Member, Network, User, UserUpdate};
+use ermine_network::{Action, Channel, EventId, Member, Network, User, UserId, UserUpdate};
 use ermine_proto::numerics::{
     ERR_NOSUCHCHANNEL, ERR_NOSUCHNICK, ERR_NOTONCHANNEL, ERR_NOTREGISTERED, ERR_USERNOTINCHANNEL,
 };
@@ -20,6 +20,13 @@ const STAYS: &str = "a connection leaves the table only once its handler has ret
 pub struct Context<'a> {
     pub core: &'a mut Core,
     id: ConnectionId,
+}
+
+impl Core {
+    /// For what happens to a user of this node without its asking.
+    pub(crate) fn context_of(&mut self, user: UserId) -> Option<Context<'_>> {
+        Context::new(self, self.local.receiver(user)?.id)
+    }
 }
 
 impl<'a> Context<'a> {

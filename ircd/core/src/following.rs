@@ -85,7 +85,7 @@ impl Context<'_> {
 
 /// A WATCH numeric about a user, who had this nick at this time.
 pub fn watch_reply(numeric: Reply, nick: &str, user: &User, time: u64) -> Reply {
-    numeric.arg(nick).arg(&user.identity.username).arg(&user.identity.host).arg(time / 1000)
+    numeric.arg(nick).arg(&user.identity.username).arg(user.host()).arg(time / 1000)
 }
 
 impl Local {

@@ -1,5 +1,6 @@
 //! What goes into the core and what comes out.
 
+use ermine_calls::{FromServices, ToServices};
 use ermine_ipc::clients::{ListenerId, Order, Report};
 use ermine_ipc::lookup::{Found, Lookup, RequestId};
 use ermine_network::NodeId;
@@ -46,6 +47,10 @@ pub enum Input<'a> {
     Packets(NodeId, &'a [u8]),
     /// The link to this neighbour is up, or down.
     Link(NodeId, bool),
+    /// From the services process beside this node.
+    Services(FromServices),
+    /// The socket to that process has ended, as it has after every restore.
+    ServicesGone,
     /// Another binary has taken over, with this version.
     Upgraded(String),
     /// Closes every connection with this reason, and any that open later.
@@ -97,6 +102,8 @@ pub trait Outputs {
     /// As [`Outputs::log`], for something that an operator should look into.
     fn warn(&mut self, text: &str);
     fn mesh(&mut self, order: MeshOrder<'_>);
+    /// For the services process beside this node. It may be dropped if the socket is then ended.
+    fn services(&mut self, _message: ToServices) {}
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -120,6 +127,15 @@ pub struct Peer {
     pub status: ermine_network::PeerStatus,
 }
 
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum ServicesState {
+    /// Not there, or still starting.
+    Absent,
+    /// With the reason.
+    StandingBy(String),
+    Serving,
+}
+
 #[derive(Debug, thiserror::Error)]
 pub enum RestoreError {
     #[error("the checkpoint has format {found}, and this release reads up to {supported}")]
@@ -131,14 +147,5 @@ pub enum RestoreError {
 impl From<Now> for ermine_network::Time {
     fn from(Now { wall, steady }: Now) -> Self {
         Self { wall, steady }
-    }
-}
-
-impl Request {
-    pub(crate) fn id(&self) -> RequestId {
-        match self {
-            Self::Lookup(lookup) => lookup.id,
-            Self::CheckPassword { id, .. } => *id,
-        }
     }
 }

@@ -29,6 +29,7 @@ mod queries;
 mod registration;
 mod replication;
 mod rosters;
+mod services;
 mod timers;
 mod waits;
 
@@ -39,7 +40,10 @@ use ermine_settings::Settings;
 
 pub use configure::check_settings;
 use connection::ConnectionId;
-pub use io::{Input, MeshOrder, Now, Outputs, Peer, Request, RestoreError, Start, Status, Verdict};
+pub use io::{
+    Input, MeshOrder, Now, Outputs, Peer, Request, RestoreError, ServicesState, Start, Status,
+    Verdict,
+};
 use local::Local;
 
 pub struct Core {
@@ -76,6 +80,8 @@ impl Core {
             Input::Link(neighbour, up) => {
                 self.log.link(now.into(), neighbour, up, &mut self.local.out);
             }
+            Input::Services(message) => self.take_from_services(message),
+            Input::ServicesGone => self.lose_services(None),
             Input::Upgraded(version) => self.local.version = version,
             Input::Shutdown(reason) => self.shut_down(reason),
             Input::Poisoned(listener, token) => self.expel(ConnectionId { listener, token }),
@@ -91,13 +97,16 @@ impl Core {
             return Some(self.local.now.steady);
         }
         let timer = self.local.indexes.timers.first().map(|timer| timer.0);
-        timer.into_iter().chain(self.log.next_deadline()).min()
+        [timer, self.log.next_deadline(), self.local.hosting.deadline].into_iter().flatten().min()
     }
 
     /// The requests still unanswered, to issue again after a restore or for a new worker.
     pub fn pending_requests(&self) -> Vec<Request> {
-        let waiting = self.local.indexes.requests.values();
-        waiting.filter_map(|id| self.local.connections.get(*id)?.request()).collect()
+        let waiting = self.local.indexes.requests.iter().filter_map(|(request, id)| {
+            let connection = self.local.connections.get(*id)?;
+            connection.request().filter(|_| connection.request_ids().next() == Some(*request))
+        });
+        waiting.collect()
     }
 
     pub fn status(&self) -> Status {

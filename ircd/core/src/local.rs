@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::{IpAddr, Ipv6Addr};
 
 use ermine_ipc::lookup::RequestId;
+use ermine_network::records::AccountId;
 use ermine_network::{ChannelId, Network, NodeId, User, UserId};
 use ermine_proto::{Line, Reply};
 use ermine_settings::Settings;
@@ -19,6 +20,7 @@ use crate::outbox::{Outbox, Tags};
 use crate::policy::Throttle;
 use crate::replication::FollowUp;
 use crate::rosters::Rosters;
+use crate::services::Hosting;
 use crate::{Now, Start};
 
 #[derive(Encode, Decode)]
@@ -64,6 +66,11 @@ pub struct Local {
     pub differing: Vec<String>,
     #[cbor(n(17), default)]
     pub migrants: Vec<Migrant>,
+    #[n(18)]
+    pub hosting: Hosting,
+    /// The capabilities that clients have been told services bring, with their values.
+    #[n(19)]
+    pub services_caps: BTreeMap<String, String>,
     #[cbor(skip)]
     pub indexes: Indexes,
     /// Channels whose names older ones have taken. Empty between steps.
@@ -81,6 +88,10 @@ pub struct Indexes {
     pub by_address: BTreeMap<IpAddr, usize>,
     pub by_user: BTreeMap<UserId, Receiver>,
     pub requests: BTreeMap<RequestId, ConnectionId>,
+    /// Those whose answer from services waits for the records that came before it.
+    pub answered: BTreeSet<ConnectionId>,
+    pub by_account: BTreeMap<AccountId, BTreeSet<UserId>>,
+    account_of: BTreeMap<UserId, AccountId>,
     pub timers: BTreeSet<(u64, ConnectionId)>,
     pub rosters: Rosters,
     pub followers: Followers,
@@ -114,6 +125,7 @@ impl Indexes {
     pub fn attach(&mut self, user: &User, mut receiver: Receiver) {
         receiver.caps = receiver.caps.switched(Caps::DEAF, user.has_mode(DEAF));
         self.by_user.insert(user.id, receiver);
+        self.file_under(user.id, user.login().map(|login| login.id));
         user.channels().iter().for_each(|channel| self.rosters.enter(*channel, receiver));
         if user.has_mode(SERVER_NOTICES) {
             self.takes_server_notices.insert(user.id);
@@ -126,6 +138,21 @@ impl Indexes {
         let Some(receiver) = self.by_user.remove(&user.id) else { return };
         user.channels().iter().for_each(|channel| self.rosters.leave(*channel, receiver.id));
         self.takes_server_notices.remove(&user.id);
+        self.file_under(user.id, None);
+    }
+
+    fn file_under(&mut self, user: UserId, account: Option<AccountId>) {
+        if let Some(former) = self.account_of.remove(&user)
+            && let Some(users) = self.by_account.get_mut(&former)
+            && users.remove(&user)
+            && users.is_empty()
+        {
+            self.by_account.remove(&former);
+        }
+        if let Some(account) = account {
+            self.account_of.insert(user, account);
+            self.by_account.entry(account).or_default().insert(user);
+        }
     }
 }
 
@@ -150,6 +177,8 @@ impl Local {
             out: Outbox::default(),
             differing: Vec::new(),
             migrants: Vec::new(),
+            hosting: Hosting::default(),
+            services_caps: BTreeMap::new(),
             indexes: Indexes::default(),
             outranked: Vec::new(),
             follow_ups: VecDeque::new(),
@@ -161,7 +190,10 @@ impl Local {
         for (id, connection) in self.connections.iter() {
             indexes.count_in(connection);
             indexes.timers.insert((connection.timer, id));
-            indexes.requests.extend(connection.request().map(|request| (request.id(), id)));
+            indexes.requests.extend(connection.request_ids().map(|request| (request, id)));
+            if connection.wait.as_ref().is_some_and(|wait| wait.awaited.has_services_answer()) {
+                indexes.answered.insert(id);
+            }
             indexes.followers.add_all(network.case_mapping(), id, connection);
             if let Some(user) = connection.user().and_then(|user| network.user(user)) {
                 indexes.attach(user, Receiver { id, caps: connection.caps });

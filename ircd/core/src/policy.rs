@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 
+use ermine_network::records::{Akick, AkickTarget, Permissions};
 use ermine_network::{Channel, Member, Network, User};
 use ermine_proto::Reply;
 use ermine_proto::formatting::{self, ctcp_command};
 use ermine_proto::numerics::{
     ERR_BADCHANNELKEY, ERR_BANNEDFROMCHAN, ERR_CANNOTSENDTOCHAN, ERR_CHANNELISFULL,
-    ERR_CHANOPRIVSNEEDED, ERR_INVITEONLYCHAN, ERR_NEEDREGGEDNICK, ERR_SECUREONLYCHAN, ERR_THROTTLE,
+    ERR_CHANOPRIVSNEEDED, ERR_INVITEONLYCHAN, ERR_MLOCKRESTRICTED, ERR_NEEDREGGEDNICK,
+    ERR_SECUREONLYCHAN, ERR_THROTTLE,
 };
 use minicbor::{Decode, Encode};
 
@@ -93,7 +95,79 @@ pub fn may_invite(channel: &Channel, member: &Member) -> Outcome {
     needs(if is_closed { Rank::Halfop } else { Rank::Member }, channel, member)
 }
 
-pub fn may_set_topic(channel: &Channel, member: &Member) -> Outcome {
+/// What the user's role allows in a registered channel. In any other it is nothing.
+pub fn permissions(network: &Network, channel: &Channel, user: &User) -> Permissions {
+    let account = user.login().map(|login| login.id);
+    network.registration_of(channel.id).map_or(Permissions::NONE, |it| it.permissions(account))
+}
+
+pub fn akick<'a>(network: &'a Network, channel: &Channel, user: &User) -> Option<&'a Akick> {
+    let mut akicks = network.registration_of(channel.id)?.akicks.iter();
+    let found = akicks.find(|akick| match &akick.target {
+        AkickTarget::Mask(mask) => bans::mask_matches(network.case_mapping(), mask, user),
+        AkickTarget::Account(id) => user.login().is_some_and(|login| login.id == *id),
+    });
+    found.filter(|_| !permissions(network, channel, user).has(Permissions::AKICK))
+}
+
+const STATUSES: [(char, Permissions); 3] = [
+    (mode::OPERATOR, Permissions::OP),
+    (mode::HALFOP, Permissions::HALFOP),
+    (mode::VOICE, Permissions::VOICE),
+];
+
+pub fn status_on_join(held: Permissions) -> Option<char> {
+    STATUSES.iter().find(|status| held.has(status.1)).map(|status| status.0)
+}
+
+/// Through ChanServ. Nobody takes status from someone who holds a permission that they lack.
+pub fn may_set_status(
+    held: Permissions,
+    theirs: Permissions,
+    letter: char,
+    on: bool,
+    is_self: bool,
+) -> bool {
+    let (own, wanted) = (status_on_join(held).and_then(Rank::given_by), Rank::given_by(letter));
+    let statuses = STATUSES.iter().fold(Permissions::NONE, |all, status| all.with(status.1));
+    let outranks = own >= status_on_join(theirs).and_then(Rank::given_by)
+        && held.has(theirs.without(statuses));
+    let may_give = own == Some(Rank::Operator) || own > wanted || (is_self && own == wanted);
+    wanted.is_some() && ((is_self && !on) || (may_give && (on || outranks)))
+}
+
+pub fn may_set_mode(
+    network: &Network,
+    channel: &Channel,
+    letter: char,
+    value: Option<&str>,
+) -> Outcome {
+    let Some(lock) = network.registration_of(channel.id).map(|it| &it.mode_lock) else {
+        return Ok(());
+    };
+    if lock.get(&letter).is_some_and(|locked| locked.as_deref() != value) {
+        return Err(ERR_MLOCKRESTRICTED
+            .arg(&channel.name)
+            .arg(letter)
+            .arg(String::from_iter(lock.keys())));
+    }
+    Ok(())
+}
+
+pub fn may_set_topic(
+    network: &Network,
+    channel: &Channel,
+    user: &User,
+    member: &Member,
+) -> Outcome {
+    if permissions(network, channel, user).has(Permissions::TOPIC) {
+        return Ok(());
+    }
+    if network.registration_of(channel.id).is_some_and(|registration| registration.topic_lock) {
+        return Err(ERR_CHANOPRIVSNEEDED
+            .arg(&channel.name)
+            .text("The topic is locked by ChanServ"));
+    }
     let is_locked = channel.has_mode(mode::TOPIC_LOCK);
     needs(if is_locked { Rank::Halfop } else { Rank::Member }, channel, member)
 }
@@ -140,27 +214,30 @@ pub fn may_join(
     Credentials { key, is_invited, is_throttled }: Credentials<'_>,
 ) -> Result<(), Refusal> {
     let limit = channel.setting(mode::LIMIT).and_then(|limit| limit.parse().ok());
-    let (reply, forwards) = if is_banned(network, channel, user) {
-        (ERR_BANNEDFROMCHAN, false)
-    } else if channel.has_mode(mode::TLS_ONLY) && !user.has_mode(user::SECURE) {
-        (ERR_SECUREONLYCHAN, true)
-    } else if channel.setting(mode::KEY).is_some_and(|right| key != Some(right)) {
-        (ERR_BADCHANNELKEY, false)
-    } else if is_invited {
-        return Ok(());
-    } else if channel.has_mode(mode::INVITE_ONLY)
-        && !is_listed(network, channel, mode::INVITATION, user)
-    {
-        (ERR_INVITEONLYCHAN, true)
-    } else if channel.has_mode(mode::ACCOUNT_TO_JOIN) && user.account().is_none() {
-        (ERR_NEEDREGGEDNICK, true)
-    } else if limit.is_some_and(|limit: usize| channel.member_count() >= limit) {
-        (ERR_CHANNELISFULL, true)
-    } else if is_throttled {
-        (ERR_THROTTLE, true)
-    } else {
-        return Ok(());
-    };
+    let (reply, forwards) =
+        if is_banned(network, channel, user) || akick(network, channel, user).is_some() {
+            (ERR_BANNEDFROMCHAN, false)
+        } else if channel.has_mode(mode::TLS_ONLY) && !user.has_mode(user::SECURE) {
+            (ERR_SECUREONLYCHAN, true)
+        } else if permissions(network, channel, user).has(Permissions::INVITE) {
+            return Ok(());
+        } else if channel.setting(mode::KEY).is_some_and(|right| key != Some(right)) {
+            (ERR_BADCHANNELKEY, false)
+        } else if is_invited {
+            return Ok(());
+        } else if channel.has_mode(mode::INVITE_ONLY)
+            && !is_listed(network, channel, mode::INVITATION, user)
+        {
+            (ERR_INVITEONLYCHAN, true)
+        } else if channel.has_mode(mode::ACCOUNT_TO_JOIN) && user.account().is_none() {
+            (ERR_NEEDREGGEDNICK, true)
+        } else if limit.is_some_and(|limit: usize| channel.member_count() >= limit) {
+            (ERR_CHANNELISFULL, true)
+        } else if is_throttled {
+            (ERR_THROTTLE, true)
+        } else {
+            return Ok(());
+        };
     Err(Refusal { reply: reply.arg(&channel.name), forwards })
 }
 

@@ -2,13 +2,14 @@
 
 use std::net::IpAddr;
 
+use ermine_calls::Hidden;
 use ermine_ipc::clients::{Endpoint, Order, Token};
 use ermine_ipc::lookup::{Found, Lookup};
-use ermine_network::{Action, Identity, UserId};
+use ermine_network::{Action, Identity, Login, UserId, UserUpdate};
 use ermine_proto::names::{Host, Nick, Username};
 use ermine_proto::numerics::{
-    ERR_NICKNAMEINUSE, ERR_PASSWDMISMATCH, RPL_CREATED, RPL_MYINFO, RPL_UMODEIS, RPL_WELCOME,
-    RPL_YOURHOST,
+    ERR_NICKNAMEINUSE, ERR_PASSWDMISMATCH, ERR_SASLABORTED, RPL_CREATED, RPL_MYINFO, RPL_UMODEIS,
+    RPL_WELCOME, RPL_YOURHOST,
 };
 use ermine_proto::time::iso8601;
 use minicbor::{Decode, Encode};
@@ -21,6 +22,7 @@ use crate::connection::{Connection, ConnectionId, Phase, Receiver};
 use crate::context::{Context, Outcome};
 use crate::local::address_block;
 use crate::modes::{channel, user};
+use crate::services::Purpose;
 use crate::waits::Awaited;
 use crate::{Core, Request, commands, isupport};
 
@@ -54,11 +56,17 @@ pub struct Registration {
     /// The user modes that USER asked for.
     #[n(9)]
     pub modes: String,
+    #[n(10)]
+    pub login: Option<Login>,
 }
 
 impl Registration {
     pub fn address(&self) -> IpAddr {
         self.endpoint.peer.ip().to_canonical()
+    }
+
+    pub fn fingerprint(&self) -> Option<&String> {
+        self.endpoint.fingerprint.as_ref()
     }
 
     pub fn lookup_deadline(&self) -> Option<u64> {
@@ -100,6 +108,7 @@ impl Core {
             password: None,
             is_negotiating: false,
             modes: String::new(),
+            login: None,
         };
         let connection = Connection::new(registration, exempt, local.now.steady);
         local.indexes.count_in(&connection);
@@ -128,12 +137,16 @@ impl Core {
     pub(crate) fn take_found(&mut self, found: Found) {
         let Some(&id) = self.local.indexes.requests.get(&found.id) else { return };
         let Some(connection) = self.local.connections.get_mut(id) else { return };
-        let Some(registration) = connection.registration_mut() else { return };
+        let is_this =
+            |form: &&mut Registration| form.lookup.as_ref().is_some_and(|it| it.id == found.id);
+        let Some(registration) = connection.registration_mut().filter(is_this) else { return };
         self.local.indexes.requests.remove(&found.id);
         registration.lookup = None;
         registration.host = found.host.as_deref().and_then(Host::new);
         registration.ident = found.ident.as_deref().and_then(Username::verified);
-        self.resume(id, |cx, _| cx.try_to_register());
+        if let Some(Awaited::Lookup) = self.awaited_by(id) {
+            self.resume(id, |cx, _| cx.try_to_register());
+        }
     }
 }
 
@@ -158,6 +171,20 @@ impl Context<'_> {
             self.core.disconnect(self.id(), "Bad password");
             return Ok(());
         }
+        let has_server_password = self.local().settings.password.is_some();
+        if let Some((name, password)) =
+            form.password.as_ref().and_then(|given| given.split_once(':'))
+            && !has_server_password
+            && form.login.is_none()
+        {
+            let (name, password) = (name.to_owned(), Hidden(password.into()));
+            self.connection_mut()
+                .registration_mut()
+                .into_iter()
+                .for_each(|form| form.password = None);
+            let request = ermine_calls::Request::Password { name, password, acting_as: None };
+            return self.call(request, Purpose::Pass);
+        }
         if form.lookup.is_some() {
             self.wait_for(Awaited::Lookup);
             return Ok(());
@@ -173,14 +200,24 @@ impl Context<'_> {
             fingerprint: form.endpoint.fingerprint.clone(),
         };
         let modes = form.modes.chars().chain(form.endpoint.tls.then_some(user::SECURE)).collect();
-        let (nick, real_name) = (nick.clone(), real_name.clone());
+        let (nick, real_name, login) = (nick.clone(), real_name.clone(), form.login.clone());
+        if self.connection_mut().sasl.take().is_some() {
+            self.reply(ERR_SASLABORTED);
+        }
         let user = UserId(self.emit(Action::Connect { nick, identity, real_name, modes }));
         let (now, caps) = (self.now(), self.connection().caps);
         let connection = self.connection_mut();
         (connection.phase, connection.last_spoke) = (Phase::Registered(user), now);
+        // Before the client is attached, so that it hears nothing ahead of its welcome.
+        if login.is_some() {
+            self.emit(Action::Update(user, UserUpdate::Account(login)));
+            self.review_login();
+        }
         self.set_caps(caps);
         self.core.local.schedule(self.id());
-        self.welcome()
+        self.welcome()?;
+        self.review_nick(true);
+        Ok(())
     }
 
     fn welcome(&self) -> Outcome {

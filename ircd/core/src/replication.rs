@@ -1,6 +1,9 @@
 //! Events, this node's and the others', and what this node has to do because of them.
 
-use ermine_network::{Action, Event, EventId, NodeId, NodeInfo, Step, UserId, UserUpdate};
+use ermine_network::records::AccountId;
+use ermine_network::{
+    Action, ChannelId, Event, EventId, NodeId, NodeInfo, Step, UserId, UserUpdate,
+};
 use ermine_proto::Reply;
 
 use crate::announce::Announcer;
@@ -14,8 +17,23 @@ pub enum FollowUp {
     AskForDrain(ConnectionId),
     KeepGuestNick(UserId),
     AdoptSettings,
-    Query { id: EventId, asker: UserId, command: String, subject: Option<String> },
-    Answer { query: EventId, asker: UserId, lines: Vec<String> },
+    ReviewServices,
+    ReviewAccount(AccountId),
+    ReviewNick(UserId),
+    ReviewRegistration(ChannelId),
+    /// A registered channel's topic, modes or lists have changed.
+    Save(ChannelId),
+    Query {
+        id: EventId,
+        asker: UserId,
+        command: String,
+        subject: Option<String>,
+    },
+    Answer {
+        query: EventId,
+        asker: UserId,
+        lines: Vec<String>,
+    },
 }
 
 impl Core {
@@ -54,6 +72,17 @@ impl Core {
             FollowUp::Release(id) => self.release(id),
             FollowUp::AskForDrain(id) => self.ask_for_drain(id),
             FollowUp::KeepGuestNick(user) => self.keep_guest_nick(user),
+            FollowUp::ReviewServices => self.review_services(),
+            FollowUp::ReviewAccount(account) => self.review_account(account),
+            FollowUp::ReviewNick(user) => {
+                self.context_of(user).into_iter().for_each(|mut cx| cx.review_nick(true));
+            }
+            FollowUp::ReviewRegistration(channel) => self.review_registration(channel),
+            FollowUp::Save(channel) => {
+                // A node that had yet to hear of a lock may have let a change through.
+                self.uphold_mode_lock(channel);
+                self.save_channel(channel);
+            }
             FollowUp::AdoptSettings => self.adopt_settings(),
             FollowUp::Query { id, asker, command, subject } => {
                 self.answer(id, asker, &command, subject.as_deref());
@@ -63,6 +92,9 @@ impl Core {
     }
 
     fn carry_out(&mut self, step: Step) {
+        if matches!(step, Step::Found | Step::Adopt(_) | Step::Hide(_) | Step::Show(_)) {
+            self.local.follow_ups.push_back(FollowUp::ReviewServices);
+        }
         match step {
             Step::Found => {
                 self.announce_self();
@@ -83,6 +115,7 @@ impl Core {
                 self.local.out.mesh(MeshOrder::StartAfresh);
             }
             Step::Blob(blob) => self.take_secrets(&blob),
+            Step::Direct(bytes) => self.take_relayed(&bytes),
             Step::Note(text) => self.local.out.log(&text),
             Step::Warning(text) => self.warn_operators(&text),
         }

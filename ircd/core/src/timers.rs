@@ -6,6 +6,7 @@ use ermine_settings::Limits;
 
 use crate::Core;
 use crate::connection::{Connection, ConnectionId, Phase, Receiver};
+use crate::context::Context;
 use crate::local::Local;
 
 impl Connection {
@@ -22,6 +23,7 @@ impl Connection {
     fn next_due(&self, limits: &Limits) -> u64 {
         let others = [
             self.backlog_due(limits),
+            self.nick_deadline,
             self.backlog.hangup.as_ref().map(|hangup| hangup.1),
             self.registration().and_then(|form| form.lookup_deadline()),
             self.wait.as_ref().and_then(|wait| wait.deadline),
@@ -48,6 +50,7 @@ impl Core {
         let now = self.local.now;
         self.log.tick(now.into(), &mut self.network, &mut self.local.out);
         self.settle();
+        self.review_services();
         while let Some(&(due, id)) = self.local.indexes.timers.first()
             && due <= now.steady
         {
@@ -70,7 +73,11 @@ impl Core {
             let nothing = Found { id: lookup.id, host: None, ident: None };
             self.take_found(nothing);
         } else if has_passed(connection.wait.as_ref().and_then(|wait| wait.deadline)) {
-            self.give_up_waiting(id);
+            if !self.repeat_call(id) {
+                self.stop_waiting(id);
+            }
+        } else if connection.nick_deadline.take_if(|deadline| *deadline <= now).is_some() {
+            Context::new(self, id).into_iter().for_each(|mut cx| cx.end_nick_grace());
         } else if connection.patience_ends(limits) > now || connection.is_closing() {
             // Only its held lines can be due.
         } else if connection.user().is_none() {

@@ -11,6 +11,7 @@ use crate::connection::ConnectionId;
 use crate::context::{Context, Outcome};
 use crate::outbox::Label;
 use crate::replication::FollowUp;
+use crate::services::PendingCall;
 use crate::{Core, Verdict};
 
 /// Milliseconds for a password check, or for another node's answer.
@@ -41,6 +42,18 @@ pub enum Awaited {
     /// Another node's answer to this query, made by this command.
     #[n(3)]
     Answer(#[n(0)] EventId, #[n(1)] String),
+    #[n(4)]
+    Services(#[n(0)] Box<PendingCall>),
+}
+
+impl Awaited {
+    pub fn request_id(&self) -> Option<RequestId> {
+        match self {
+            Self::Password(check) => Some(check.id),
+            Self::Services(call) => Some(call.request_id()),
+            _ => None,
+        }
+    }
 }
 
 /// A reply too long to queue at once, with the place that it has reached.
@@ -63,6 +76,7 @@ impl Context<'_> {
                 self.core.local.follow_ups.push_back(FollowUp::AskForDrain(id));
                 None
             }
+            Awaited::Services(_) => Some(PendingCall::first_repeat(self.now())),
             Awaited::Password(_) | Awaited::Answer(..) => Some(self.now() + PATIENCE),
         };
         self.connection_mut().wait = Some(Box::new(Wait { awaited, deadline, label: None }));
@@ -111,8 +125,8 @@ impl Core {
             return;
         };
         let Wait { awaited, label, .. } = *wait;
-        if let Awaited::Password(check) = &awaited {
-            self.local.indexes.requests.remove(&check.id);
+        if let Some(request) = awaited.request_id() {
+            self.local.indexes.requests.remove(&request);
         }
         self.respond(id, label, |cx| finish(cx, awaited));
         self.run_backlog(id);
@@ -149,10 +163,12 @@ impl Core {
         });
     }
 
-    pub(crate) fn give_up_waiting(&mut self, id: ConnectionId) {
+    /// Finishes the command with what it has.
+    pub(crate) fn stop_waiting(&mut self, id: ConnectionId) {
         self.resume(id, |cx, awaited| match awaited {
             Awaited::Password(check) => check.conclude(cx, Verdict::Busy),
             Awaited::Answer(_, command) => Err(RPL_TRYAGAIN.arg(command)),
+            Awaited::Services(call) => call.conclude(cx),
             Awaited::Lookup | Awaited::Drain(_) => Ok(()),
         });
     }

@@ -25,6 +25,7 @@ impl Network {
             lists: LwwMap::default(),
             members: BTreeMap::new(),
             visible_members: 0,
+            live_claim: None,
         }));
         for letter in modes.chars() {
             channel.settings.write(letter, event.stamp(), Some(String::new()));

@@ -1,6 +1,7 @@
 //! The one function that changes stored facts.
 
 mod channels;
+mod registry;
 mod users;
 
 use crate::lww::Lww;
@@ -38,6 +39,8 @@ impl Network {
             Action::SetModes { channel, by, changes } => {
                 self.set_modes(event, *channel, by, changes, observer)
             }
+            Action::Registry(term, change) => self.change_registry(event, *term, change, observer),
+            Action::Restore(name, saved) => self.restore(event, name, saved),
             Action::Signal(signal) if !self.is_hidden(event.id.node) => {
                 observer.see(self, Change::Signal(signal))
             }

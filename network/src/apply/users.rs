@@ -39,6 +39,7 @@ impl Network {
             silenced: Lww::default(),
             accepted: Lww::default(),
             account: Lww::default(),
+            shown_host: Lww::default(),
             guest: None,
             channels: Vec::new(),
             visible: false,
@@ -94,7 +95,18 @@ impl Network {
             }
             UserUpdate::Silenced(masks) => _ = user.silenced.write(stamp, masks.clone()),
             UserUpdate::Accepted(users) => _ = user.accepted.write(stamp, users.clone()),
-            UserUpdate::Account(account) => _ = user.account.write(stamp, account.clone()),
+            UserUpdate::Account(login) => {
+                if user.account.write(stamp, login.clone().map(Box::new)) {
+                    self.tell_of_user(id, observer, Change::LoggedIn);
+                }
+            }
+            UserUpdate::Host(host) => {
+                let old = user.host().clone();
+                user.shown_host.write(stamp, host.clone());
+                if *user.host() != old {
+                    self.tell_of_user(id, observer, |user| Change::Rehosted { user, old: &old });
+                }
+            }
         }
     }
 

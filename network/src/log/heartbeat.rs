@@ -36,6 +36,7 @@ impl Log {
             closed: self.history.closed.clone(),
             echoes: echoes.collect(),
             bootstrap: self.config.bootstrap,
+            hosts_services: self.hosts_services,
             estranged: self.rift.as_ref().map(|rift| rift.far_side.clone()).unwrap_or_default(),
             given_up: self.rift.as_ref().is_some_and(|rift| rift.given_up),
         }

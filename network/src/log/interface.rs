@@ -70,6 +70,8 @@ pub enum Step {
     /// Close the clients, giving this reason, and start cold with a later epoch.
     StartAfresh(String),
     Blob(Vec<u8>),
+    /// What another node gave to [`Log::send_direct`](super::Log::send_direct).
+    Direct(Vec<u8>),
     /// What a node that is not synced waits for.
     Note(String),
     Warning(String),

@@ -56,6 +56,8 @@ enum Notice {
     Note(#[n(0)] String),
     #[n(5)]
     Warning(#[n(0)] String),
+    #[n(6)]
+    Direct(#[cbor(n(0), with = "minicbor::bytes")] Vec<u8>),
 }
 
 impl From<Notice> for Step {
@@ -65,6 +67,7 @@ impl From<Notice> for Step {
             Notice::Show(node) => Self::Show(node),
             Notice::StartAfresh(reason) => Self::StartAfresh(reason),
             Notice::Blob(blob) => Self::Blob(blob),
+            Notice::Direct(bytes) => Self::Direct(bytes),
             Notice::Note(text) => Self::Note(text),
             Notice::Warning(text) => Self::Warning(text),
         }
@@ -126,6 +129,8 @@ pub struct Log {
     notices: VecDeque<Notice>,
     #[n(22)]
     has_met_unreadable: bool,
+    #[n(23)]
+    hosts_services: bool,
 }
 
 impl Log {
@@ -156,6 +161,7 @@ impl Log {
             downloads: Vec::new(),
             notices: VecDeque::new(),
             has_met_unreadable: false,
+            hosts_services: false,
         }
     }
 
@@ -204,6 +210,19 @@ impl Log {
         event
     }
 
+    /// Sends bytes for one node's [`Step::Direct`], over its link or else by way of the others.
+    /// They may be lost or repeated.
+    pub fn send_direct(&mut self, to: NodeId, bytes: Vec<u8>, wire: &mut dyn Wire) {
+        if self.is_talking() && bytes.len() <= MAX_EVENT {
+            self.post(self.is_linked(to).then_some(to), Body::Direct(to, bytes), wire);
+        }
+    }
+
+    /// When two sides cannot be merged, the one with the active services is kept.
+    pub fn set_hosts_services(&mut self, hosts_services: bool) {
+        self.hosts_services = hosts_services;
+    }
+
     /// Takes the packets that came over the link to a neighbour. Those before a bad one count.
     pub fn receive(
         &mut self,
@@ -222,6 +241,9 @@ impl Log {
             match body {
                 Some(Body::Event(record)) if is_fellow => self.take_event(from, record)?,
                 Some(Body::Repair(repair)) if is_fellow => self.take_repair(repair)?,
+                Some(Body::Direct(to, bytes)) if is_fellow && to == self.me.node => {
+                    self.notices.push_back(Notice::Direct(bytes));
+                }
                 Some(Body::Heartbeat(beat)) => {
                     let (at, at_steady) = (self.awake, now.steady);
                     self.take_report(Report { from, serial, network: theirs, at, at_steady, beat });

@@ -101,6 +101,9 @@ pub enum Body {
     Repair(#[n(0)] Repair),
     #[n(4)]
     Chunk(#[n(0)] Chunk),
+    /// For one node's owner. It enters no log.
+    #[n(5)]
+    Direct(#[n(0)] NodeId, #[cbor(n(1), with = "minicbor::bytes")] Vec<u8>),
 }
 
 #[derive(Clone, Debug, Encode, Decode)]
@@ -187,6 +190,9 @@ pub struct Heartbeat {
     /// The sender has given up hope of those events.
     #[n(7)]
     pub given_up: bool,
+    /// The active services run beside the sender.
+    #[n(8)]
+    pub hosts_services: bool,
 }
 
 impl Heartbeat {

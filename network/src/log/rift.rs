@@ -70,7 +70,9 @@ impl Log {
             self.config.freshness().max(if hears_all { 0 } else { self.config.split_after });
         let given_up = !far_side.is_empty() && self.since(since) >= patience;
         let accuses_us = |report: &Report| report.beat.estranged.contains(&self.me);
-        let lowest = self.fellows().next().filter(|report| report.from.node < self.me.node);
+        let rank = |report: &&Report| (!report.beat.hosts_services, report.from.node);
+        let lowest = self.fellows().min_by_key(rank);
+        let lowest = lowest.filter(|report| rank(report) < (!self.hosts_services, self.me.node));
         let has_lost = lowest.is_some_and(|lowest| {
             self.is_heard_by(lowest)
                 && ((given_up && far_side.contains(&lowest.from))

@@ -8,6 +8,7 @@ mod joining;
 mod node;
 mod orders;
 mod packets;
+mod registry;
 mod replica;
 mod samples;
 mod splits;

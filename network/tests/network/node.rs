@@ -132,7 +132,7 @@ impl Node {
                     self.diary.fresh_starts.push(reason);
                     return true;
                 }
-                Step::Blob(blob) => self.diary.blobs.push(blob),
+                Step::Blob(blob) | Step::Direct(blob) => self.diary.blobs.push(blob),
                 Step::Note(text) => self.diary.notes.push(text),
                 Step::Warning(text) => self.diary.warnings.push(text),
             }

@@ -21,9 +21,10 @@ fn odd(rng: &mut Rng, past: &[Event]) -> Action {
         rng.choice(ids.iter().rev().take(4)).copied().unwrap_or_default()
     };
     let user = UserId(pick(|action| matches!(action, Action::Connect { .. })));
-    let channel = ChannelId(pick(|action| matches!(action, Action::Create { .. })));
+    let channel = ChannelId(pick(|a| matches!(a, Action::Create { .. } | Action::Restore(..))));
     let member = MemberId(pick(|a| matches!(a, Action::Join { .. } | Action::Create { .. })));
-    match rng.u8(..13) {
+    match rng.u8(..18) {
+        13.. => crate::registry::any_from_services(rng, channel),
         0 => connect("0guest"),
         1 => rename(user, if rng.bool() { "0guest" } else { any_nick(rng) }),
         2 => quit(user),

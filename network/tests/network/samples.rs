@@ -5,11 +5,13 @@
 use std::fs;
 use std::path::PathBuf;
 
+use ermine_network::records::{AccountId, RegistrationId};
 use ermine_network::{
     Action, Actor, ChannelId, Event, EventId, MemberId, Message, MessageKind, Network, NodeId,
-    Signal, Target, UserId, UserUpdate,
+    RegistryChange, Signal, Target, UserId, UserUpdate,
 };
 use ermine_proto::CaseMapping;
+use ermine_proto::names::Host;
 use minicbor::bytes::ByteVec;
 use minicbor::{Decode, Encode};
 use sha2::{Digest, Sha256};
@@ -18,6 +20,7 @@ use crate::actions::{
     announce, away, ban, connect, create, key, op, publish, rename, say, server, topic,
 };
 use crate::cluster::{Cluster, Tape, config, id};
+use crate::registry::{account, in_term, info, register, restore};
 use crate::replica::view;
 
 fn sample<T: Encode<()> + for<'a> Decode<'a, ()>>(name: &str, make: impl FnOnce() -> T) -> T {
@@ -53,13 +56,21 @@ pub fn events() -> Vec<Event> {
         Action::SetModes { channel, by: server(), changes },
         rename(ann, "anna"),
         away(ann, "Out"),
+        restore("#b"),
+        in_term(1, info(9)),
+        in_term(1, RegistryChange::Account(account(1, "ann"))),
+        in_term(1, register(1, channel)),
+        in_term(1, RegistryChange::Complete),
+        in_term(1, RegistryChange::DropAccount(AccountId(2))),
+        in_term(1, RegistryChange::DropChannel(RegistrationId(2))),
     ];
     let updates = [
         UserUpdate::RealName(text()),
         UserUpdate::Modes(vec![('w', true), ('i', false)]),
         UserUpdate::Silenced(vec!["x!*@*".into()]),
         UserUpdate::Accepted(vec![user]),
-        UserUpdate::Account(Some("ann".into())),
+        UserUpdate::Account(Some((&account(1, "ann")).into())),
+        UserUpdate::Host(Host::new("ann.example")),
     ];
     let signals = [
         message(MessageKind::Privmsg, Target::User(user)),

@@ -10,7 +10,9 @@ use crate::caps::Caps;
 use crate::connection::Receiver;
 use crate::local::Local;
 use crate::modes::{self, channel as mode};
+use crate::outbox::Tags;
 use crate::policy;
+use crate::replication::FollowUp;
 
 /// Nothing if the channel has no topic.
 pub fn topic(channel: &Channel) -> Vec<Reply> {
@@ -110,7 +112,7 @@ impl Announcer<'_> {
         });
         let status = Vec::from_iter(held.map(|letter| (letter, true, Some(user.nick().as_str()))));
         for line in mode_lines(network.server_of(user), channel, &status) {
-            self.send(others.clone(), &line);
+            self.local.out.send(others.clone(), &Tags::at(self.time), &line);
         }
         if own.is_some() {
             let burst = topic(channel).into_iter().chain(names(network, self.local, channel, user));
@@ -137,19 +139,29 @@ impl Announcer<'_> {
         }
     }
 
-    pub(super) fn topic(&self, network: &Network, channel: &Channel, by: &Actor) {
+    fn save_later(&mut self, network: &Network, channel: &Channel) {
+        if self.local.hosting.is_serving() && network.registration_of(channel.id).is_some() {
+            self.local.follow_ups.push_back(FollowUp::Save(channel.id));
+        }
+    }
+
+    pub(super) fn topic(&mut self, network: &Network, channel: &Channel, by: &Actor) {
+        self.save_later(network, channel);
         let text = channel.topic().map_or("", |topic| &topic.text);
         let line = Line::new(source(network, by), "TOPIC").arg(&channel.name).text(text);
         self.send(self.roster(channel), &line);
     }
 
     pub(super) fn modes(
-        &self,
+        &mut self,
         network: &Network,
         channel: &Channel,
         by: &Actor,
         changes: &[ModeChange],
     ) {
+        if changes.iter().any(|change| !matches!(change, ModeChange::Prefix { .. })) {
+            self.save_later(network, channel);
+        }
         let changes: Vec<_> = changes.iter().filter_map(|change| spell(network, change)).collect();
         for line in mode_lines(&source(network, by), channel, &changes) {
             self.send(self.roster(channel), &line);

@@ -6,8 +6,9 @@ mod users;
 
 use std::borrow::Cow;
 
-use ermine_network::{Actor, Change, Event, EventId, Network, Observer};
+use ermine_network::{Actor, Change, Event, EventId, Network, Observer, Signal, User};
 use ermine_proto::Line;
+use ermine_proto::names::Nick;
 
 pub use self::channels::{names, topic};
 use crate::connection::Receiver;
@@ -20,24 +21,30 @@ pub struct Announcer<'a> {
     /// None while a node is hidden or shown.
     event: Option<EventId>,
     time: u64,
+    /// That of the user behind the change in hand.
+    account: Option<Nick>,
 }
 
 impl<'a> Announcer<'a> {
     pub fn of(event: &Event, local: &'a mut Local) -> Self {
-        Self { local, event: Some(event.id), time: event.time }
+        Self { local, event: Some(event.id), time: event.time, account: None }
     }
 
     pub fn of_split(local: &'a mut Local) -> Self {
-        Self { time: local.now.wall, local, event: None }
+        Self { time: local.now.wall, local, event: None, account: None }
+    }
+
+    fn tags(&self) -> Tags<'_> {
+        Tags { account: self.account.as_deref(), ..Tags::at(self.time) }
     }
 
     fn send(&self, to: impl IntoIterator<Item = Receiver>, line: &Line) {
-        self.local.out.send(to, &Tags::at(self.time), line);
+        self.local.out.send(to, &self.tags(), line);
     }
 
     /// For a JOIN or a QUIT.
     fn send_grouped(&self, to: impl IntoIterator<Item = Receiver>, line: &Line) {
-        self.local.out.send(to, &Tags { opens_group: true, ..Tags::at(self.time) }, line);
+        self.local.out.send(to, &Tags { opens_group: true, ..self.tags() }, line);
     }
 }
 
@@ -50,9 +57,39 @@ fn source<'a>(network: &Network, actor: &'a Actor) -> Cow<'a, str> {
     }
 }
 
+/// The user who is the source of a change's lines.
+fn author<'a>(network: &'a Network, change: Change<'a>) -> Option<&'a User> {
+    let by = match change {
+        Change::Departing(user, _)
+        | Change::Renamed { user, .. }
+        | Change::Rehosted { user, .. }
+        | Change::LoggedIn(user)
+        | Change::RealName(user)
+        | Change::Away(user)
+        | Change::UserModes(user, _)
+        | Change::Joined(_, user)
+        | Change::Leaving { user, kicker: None, .. } => return Some(user),
+        Change::Leaving { kicker: Some(by), .. }
+        | Change::Topic(_, by)
+        | Change::Modes(_, by, _)
+        | Change::Signal(Signal::Invite { by, .. } | Signal::Wallops { by, .. }) => by,
+        Change::Signal(Signal::Message(message)) => &message.by,
+        _ => return None,
+    };
+    network.user(by.user?)
+}
+
 impl Observer for Announcer<'_> {
     fn see(&mut self, network: &Network, change: Change<'_>) {
+        self.account = author(network, change).and_then(User::login).map(|it| it.name.clone());
         match change {
+            Change::Services => self.local.follow_ups.push_back(FollowUp::ReviewServices),
+            Change::Account(id) => self.local.follow_ups.push_back(FollowUp::ReviewAccount(id)),
+            Change::Registered(channel) => {
+                self.local.follow_ups.push_back(FollowUp::ReviewRegistration(channel.id));
+            }
+            Change::LoggedIn(user) => self.logged_in(user),
+            Change::Rehosted { user, old } => self.rehosted(user, old),
             Change::Published => self.local.follow_ups.push_back(FollowUp::AdoptSettings),
             Change::Arrived(user) => self.arrived(network, user),
             Change::Departing(user, why) => self.departing(network, user, why),

@@ -97,7 +97,7 @@ impl Announcer<'_> {
             from_bot: sender.is_some_and(|sender| sender.has_mode(BOT)),
             client: &message.tags,
             unsolicited: true,
-            ..Tags::at(self.time)
+            ..self.tags()
         };
         let own = by.user.and_then(|user| self.local.receiver(user));
         let (out, own_id) = (&self.local.out, own.map(|own| own.id));

@@ -1,7 +1,8 @@
 //! What happens to users.
 
-use ermine_network::{Departure, Identity, Network, User};
-use ermine_proto::names::Nick;
+use ermine_network::{Departure, Network, User};
+use ermine_proto::names::{Host, Nick};
+use ermine_proto::numerics::RPL_VISIBLEHOST;
 use ermine_proto::{Line, mask};
 
 use super::{Announcer, source};
@@ -59,7 +60,7 @@ impl Announcer<'_> {
     }
 
     pub(super) fn renamed(&mut self, network: &Network, user: &User, old: &Nick) {
-        let Identity { username, host, .. } = &user.identity;
+        let (username, host) = (&user.identity.username, user.host());
         let line = Line::new(format_args!("{old}!{username}@{host}"), "NICK").arg(user.nick());
         self.send(self.neighbours_and_self(user), &line);
         if !network.case_mapping().same(old, user.nick()) {
@@ -69,7 +70,25 @@ impl Announcer<'_> {
         }
         if user.has_lost_nick() && self.local.receiver(user.id).is_some() {
             self.local.follow_ups.push_back(FollowUp::KeepGuestNick(user.id));
+        } else if self.local.receiver(user.id).is_some() {
+            self.local.follow_ups.push_back(FollowUp::ReviewNick(user.id));
         }
+    }
+
+    pub(super) fn logged_in(&mut self, user: &User) {
+        if let Some(own) = self.local.receiver(user.id) {
+            self.local.indexes.attach(user, own);
+        }
+        let to = self.neighbours_and_self(user).filter(|to| to.caps.has(Caps::ACCOUNT_NOTIFY));
+        self.send(to, &Line::new(user.mask(), "ACCOUNT").arg(user.account().unwrap_or("*")));
+    }
+
+    pub(super) fn rehosted(&self, user: &User, old: &Host) {
+        let (nick, username) = (user.nick(), &user.identity.username);
+        let line = Line::new(format_args!("{nick}!{username}@{old}"), "CHGHOST");
+        let to = self.neighbours_and_self(user).filter(|to| to.caps.has(Caps::CHGHOST));
+        self.send(to, &line.arg(username).arg(user.host()));
+        self.local.tell(user, &RPL_VISIBLEHOST.arg(user.host()));
     }
 
     pub(super) fn real_name(&self, user: &User) {

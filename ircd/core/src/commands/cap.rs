@@ -1,8 +1,8 @@
-use ermine_proto::Line;
 use ermine_proto::numerics::ERR_INVALIDCAPCMD;
+use ermine_proto::pack;
 
 use super::{Access, Args, Command};
-use crate::caps::{Caps, TABLE};
+use crate::caps::{self, Caps, head};
 use crate::context::{Context, Outcome};
 
 pub const CAP: Command = Command::new(
@@ -22,12 +22,14 @@ fn cap(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
             if args.get(1).parse().is_ok_and(|version: u64| version >= 302) {
                 cx.set_caps(caps.with(Caps::VERSION_302).with(Caps::CAP_NOTIFY));
             }
-            list(cx, "LS", |_| true);
+            let client = cx.connection().caps;
+            list(cx, "LS", caps::offered(cx.local()).map(|it| caps::spell(it.0, it.1, client)));
         }
-        "LIST" => list(cx, "LIST", |cap| caps.has(cap)),
+        "LIST" => list(cx, "LIST", caps::all().filter(|row| caps.has(row.1)).map(|row| row.0)),
         "REQ" => {
             set_negotiating(cx, true);
-            let granted = args.get(1).split_ascii_whitespace().try_fold(caps, grant);
+            let mut requests = args.get(1).split_ascii_whitespace();
+            let granted = requests.try_fold(caps, |held, request| grant(cx, held, request));
             // A client goes by the ACK, so nothing is granted that would be cut off it.
             let granted = granted.filter(|_| args.get(1).len() <= head(cx, "ACK").room());
             cx.send(&head(cx, if granted.is_some() { "ACK" } else { "NAK" }).text(args.get(1)));
@@ -48,19 +50,24 @@ fn set_negotiating(cx: &mut Context<'_>, is_negotiating: bool) {
     }
 }
 
-fn grant(caps: Caps, request: &str) -> Option<Caps> {
-    let dropped = request.strip_prefix('-');
-    let (_, cap) = TABLE.iter().find(|row| row.0 == dropped.unwrap_or(request))?;
-    let is_implied = *cap == Caps::CAP_NOTIFY && caps.has(Caps::VERSION_302);
-    (dropped.is_none() || !is_implied).then(|| caps.switched(*cap, dropped.is_none()))
+fn grant(cx: &Context<'_>, held: Caps, request: &str) -> Option<Caps> {
+    if let Some(name) = request.strip_prefix('-') {
+        let is_implied = |cap: &Caps| *cap == Caps::CAP_NOTIFY && held.has(Caps::VERSION_302);
+        return caps::named(name)
+            .filter(|cap| !is_implied(cap))
+            .map(|cap| held.switched(cap, false));
+    }
+    let is_offered = caps::offered(cx.local()).any(|(name, _)| name == request);
+    caps::named(request).filter(|_| is_offered).map(|cap| held.with(cap))
 }
 
-fn head(cx: &Context<'_>, subcommand: &str) -> Line {
-    Line::new(cx.local().name(), "CAP").arg(cx.nick()).arg(subcommand)
-}
-
-/// The whole table fits one line, which is all that a client before version 302 can take.
-fn list(cx: &Context<'_>, subcommand: &str, wanted: impl Fn(Caps) -> bool) {
-    let names: Vec<_> = TABLE.iter().filter(|row| wanted(row.1)).map(|row| row.0).collect();
-    cx.send(&head(cx, subcommand).text(&names.join(" ")));
+/// A client before version 302 takes one line only, and has to do with what fits it.
+fn list(cx: &Context<'_>, subcommand: &str, items: impl Iterator<Item = impl AsRef<str>>) {
+    let (last, more) = (head(cx, subcommand), head(cx, subcommand).arg("*"));
+    let mut texts = pack(more.room(), items, ' ');
+    if !cx.connection().caps.has(Caps::VERSION_302) {
+        texts.truncate(1);
+    }
+    let last = last.text(&texts.pop().unwrap_or_default());
+    texts.iter().map(|text| more.clone().text(text)).chain([last]).for_each(|line| cx.send(&line));
 }

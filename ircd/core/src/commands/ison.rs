@@ -1,5 +1,6 @@
 use ermine_proto::numerics::RPL_ISON;
 
+use super::squery::present_service;
 use super::{Args, Command};
 use crate::context::{Context, Outcome};
 
@@ -8,8 +9,11 @@ pub const ISON: Command =
         .min_params(1);
 
 fn ison(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
-    let users = args.items().filter_map(|nick| cx.network().user_named(nick));
-    let mut nicks: Vec<_> = users.map(|user| user.nick().as_str()).collect();
+    let in_use = |nick| match cx.network().user_named(nick) {
+        Some(user) => Some(user.nick().as_str()),
+        None => present_service(cx.core, nick).map(|service| service.nick()),
+    };
+    let mut nicks: Vec<_> = args.items().filter_map(in_use).collect();
     if nicks.is_empty() {
         nicks.push("");
     }

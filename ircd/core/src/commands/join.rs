@@ -98,6 +98,7 @@ fn enter(cx: &mut Context<'_>, channel: ChannelId) -> Outcome {
     let user = cx.user()?.id;
     cx.connection_mut().invitations.retain(|invitation| invitation.channel != channel);
     cx.emit(Action::Join { channel, user });
+    cx.greet_in(channel);
     Ok(())
 }
 

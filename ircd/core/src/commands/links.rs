@@ -47,6 +47,9 @@ fn links(core: &Core, _: &User, mask: Option<&str>) -> Vec<Reply> {
         let text = format!("{hops} {} ({})", info.description, condition(&peer.status));
         servers.push((&info.name, text));
     }
+    if let Some(services) = core.available_services() {
+        servers.push((&services.name, "1 Services".into()));
+    }
     servers.retain(|(name, _)| mask::matches(network.case_mapping(), mask, name));
     let lines = servers.into_iter().map(|(name, text)| RPL_LINKS.arg(name).arg(own).text(text));
     lines.chain([RPL_ENDOFLINKS.arg(mask)]).collect()

@@ -2,14 +2,16 @@
 
 use std::borrow::Cow;
 
+use ermine_calls::Service;
 use ermine_network::{Action, Message, MessageKind, Network, Signal, Target, UserId};
 use ermine_proto::names::ChannelName;
 use ermine_proto::numerics::{
     ERR_CHANOPRIVSNEEDED, ERR_NEEDREGGEDNICK, ERR_NORECIPIENT, ERR_NOSUCHNICK, ERR_NOTEXTTOSEND,
     ERR_TARGUMODEG, RPL_AWAY, RPL_TARGNOTIFY,
 };
-use ermine_proto::{Line, Reply, clip, tags};
+use ermine_proto::{Line, Reply, clip, formatting, tags};
 
+use super::squery::{service_named, speak};
 use super::{Args, Command};
 use crate::caps::Caps;
 use crate::context::{Context, Outcome, no_such_channel};
@@ -121,6 +123,9 @@ fn deliver(
     if lacks_text(text) {
         return Err(ERR_NOTEXTTOSEND);
     }
+    if let Some(service) = service_named(cx.network(), name) {
+        return address_service(cx, args, kind, service, text);
+    }
     let (target, text) = match channel_target(cx, name, text)? {
         Some(found) => found,
         None => (user_target(cx, name, kind)?, text.into()),
@@ -139,6 +144,21 @@ fn deliver(
         cx.connection_mut().last_spoke = cx.now();
     }
     Ok(())
+}
+
+/// It makes no event, so the echo is sent from here.
+fn address_service(
+    cx: &mut Context<'_>,
+    args: Args<'_>,
+    kind: MessageKind,
+    service: Service,
+    text: &str,
+) -> Outcome {
+    if kind != MessageKind::Tagmsg && cx.connection().caps.has(Caps::ECHO_MESSAGE) {
+        cx.send(&Line::new(cx.user()?.mask(), args.command.name).arg(service.nick()).text(text));
+    }
+    let is_for_a_person = kind == MessageKind::Privmsg && formatting::ctcp_command(text).is_none();
+    if is_for_a_person { speak(cx, service, text) } else { Ok(()) }
 }
 
 /// None if the name is not a channel's. Also gives the text as that channel takes it.

@@ -2,6 +2,7 @@
 
 mod accept;
 mod admin;
+mod authenticate;
 mod away;
 mod cap;
 mod etrace;
@@ -30,9 +31,11 @@ mod ping;
 mod protoctl;
 mod quit;
 mod refused;
+mod register;
 mod row;
 mod setname;
 mod silence;
+mod squery;
 mod stats;
 mod time;
 mod topic;
@@ -46,6 +49,7 @@ mod who;
 mod whois;
 mod whowas;
 
+pub use self::authenticate::{Exchange, conclude_sasl};
 pub use self::etrace::EtraceListing;
 pub use self::join::join_namesake;
 pub use self::list::ChannelListing;
@@ -54,6 +58,7 @@ pub use self::message::message_head;
 pub use self::motd::message_of_the_day;
 pub use self::oper::PasswordCheck;
 pub use self::part::leave;
+pub use self::register::conclude_enrolment;
 pub use self::row::{Access, Args, Command};
 pub use self::who::WhoListing;
 pub use self::whowas::FormerUser;
@@ -62,17 +67,22 @@ pub use self::whowas::FormerUser;
 pub const TABLE: &[Command] = &[
     accept::ACCEPT,
     admin::ADMIN,
+    authenticate::AUTHENTICATE,
     away::AWAY,
     cap::CAP,
+    squery::CHANSERV,
     message::CNOTICE,
     refused::CONNECT,
     message::CPRIVMSG,
+    squery::CS,
     refused::DIE,
     refused::ENCAP,
     quit::ERROR,
     etrace::ETRACE,
     help::HELP,
     help::HELPOP,
+    squery::HOSTSERV,
+    squery::HS,
     info::INFO,
     invite::INVITE,
     ison::ISON,
@@ -89,7 +99,9 @@ pub const TABLE: &[Command] = &[
     motd::MOTD,
     names::NAMES,
     nick::NICK,
+    squery::NICKSERV,
     message::NOTICE,
+    squery::NS,
     oper::OPER,
     part::PART,
     pass::PASS,
@@ -98,13 +110,16 @@ pub const TABLE: &[Command] = &[
     message::PRIVMSG,
     protoctl::PROTOCTL,
     quit::QUIT,
+    register::REGISTER,
     refused::REHASH,
     refused::RESTART,
     motd::RULES,
     refused::SERVER,
     refused::SERVICE,
+    squery::SERVLIST,
     setname::SETNAME,
     silence::SILENCE,
+    squery::SQUERY,
     refused::SQUIT,
     stats::STATS,
     refused::SUMMON,
@@ -116,6 +131,7 @@ pub const TABLE: &[Command] = &[
     userhost::USERHOST,
     userhost::USERIP,
     refused::USERS,
+    register::VERIFY,
     version::VERSION,
     wallops::WALLOPS,
     watch::WATCH,

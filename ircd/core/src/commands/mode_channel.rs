@@ -113,12 +113,12 @@ impl Edit<'_> {
         match mode.kind {
             Kind::Prefix(..) => self.prefix(letter, on, given?)?,
             Kind::List(..) => self.entry(letter, on, given?)?,
-            _ if !on => self.setting(letter, None),
-            Kind::Flag => self.setting(letter, Some(String::new())),
+            _ if !on => self.setting(letter, None)?,
+            Kind::Flag => self.setting(letter, Some(String::new()))?,
             Kind::Key => {
                 let why = "A key has up to 32 bytes, with no space, comma or leading colon";
                 let key = ChannelKey::new(given?).ok_or_else(|| invalid(channel, letter, "*", why));
-                self.setting(letter, Some(key?.to_string()));
+                self.setting(letter, Some(key?.to_string()))?;
             }
             Kind::Value(check) => {
                 let given = given?;
@@ -126,7 +126,7 @@ impl Edit<'_> {
                 if letter == FORWARD {
                     self.may_forward_to(&value)?;
                 }
-                self.setting(letter, Some(value));
+                self.setting(letter, Some(value))?;
             }
         }
         Ok(())
@@ -142,12 +142,14 @@ impl Edit<'_> {
         policy::needs(Rank::Operator, destination, own)
     }
 
-    fn setting(&mut self, letter: char, value: Option<String>) {
+    fn setting(&mut self, letter: char, value: Option<String>) -> Outcome {
+        policy::may_set_mode(self.cx.network(), self.channel, letter, value.as_deref())?;
         self.changes
             .retain(|c| !matches!(c, ModeChange::Setting { letter: l, .. } if *l == letter));
         if self.channel.setting(letter) != value.as_deref() {
             self.changes.push(ModeChange::Setting { letter, value });
         }
+        Ok(())
     }
 
     fn prefix(&mut self, letter: char, on: bool, nick: &str) -> Outcome {

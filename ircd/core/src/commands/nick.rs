@@ -1,3 +1,4 @@
+use ermine_calls::Service;
 use ermine_network::UserUpdate;
 use ermine_proto::names::Nick;
 use ermine_proto::numerics::{
@@ -16,6 +17,9 @@ pub const NICK: Command = Command::new("NICK", nick, "NICK <nick>\nSets your nic
 fn nick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let wanted = args.given(0).ok_or(ERR_NONICKNAMEGIVEN)?;
     let nick = Nick::chosen(wanted).ok_or_else(|| ERR_ERRONEUSNICKNAME.arg(wanted))?;
+    if Service::named(&nick).is_some() {
+        return Err(ERR_ERRONEUSNICKNAME.arg(nick).text("That nickname is reserved for services"));
+    }
     if cx.user_named(&nick).is_ok_and(|holder| Some(holder.id) != cx.connection().user()) {
         return Err(ERR_NICKNAMEINUSE.arg(nick));
     }

@@ -19,7 +19,7 @@ fn topic(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         announce::topic(channel).into_iter().for_each(|reply| cx.reply(reply));
         return Ok(());
     }
-    policy::may_set_topic(channel, cx.own_membership(channel)?)?;
+    policy::may_set_topic(cx.network(), channel, user, cx.own_membership(channel)?)?;
     policy::may_speak(cx.network(), channel, user, "")?;
     let text = args.clipped(1, lengths::TOPIC).unwrap_or_default();
     cx.emit(Action::SetTopic { channel: channel.id, by: user.as_actor(), text });

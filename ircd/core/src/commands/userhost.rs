@@ -12,7 +12,7 @@ use crate::policy;
 
 pub const USERHOST: Command = Command::new(
     "USERHOST",
-    |cx, args| describe(cx, args, RPL_USERHOST, |user| user.identity.host.clone()),
+    |cx, args| describe(cx, args, RPL_USERHOST, |user| user.host().clone()),
     "USERHOST <nick> {<nick>}\nShows the user names and hosts of up to five people.",
 )
 .min_params(1);

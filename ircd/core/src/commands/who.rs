@@ -96,7 +96,7 @@ impl WhoListing {
         let names: [&str; 5] = [
             user.nick(),
             &identity.username,
-            &identity.host,
+            user.host(),
             network.server_of(user),
             user.real_name(),
         ];
@@ -131,7 +131,7 @@ impl WhoListing {
             'u' => reply.arg(&user.identity.username),
             'i' if may_see_details => reply.arg(Host::from(user.identity.address)),
             'i' => reply.arg("255.255.255.255"),
-            'h' => reply.arg(&user.identity.host),
+            'h' => reply.arg(user.host()),
             's' => reply.arg(cx.network().server_of(user)),
             'n' => reply.arg(user.nick()),
             'f' => reply.arg(&flags),

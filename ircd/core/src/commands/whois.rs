@@ -7,6 +7,7 @@ use ermine_proto::numerics::{
     RPL_WHOISMODES, RPL_WHOISOPERATOR, RPL_WHOISSECURE, RPL_WHOISSERVER, RPL_WHOISUSER,
 };
 
+use super::squery::{present_service, whois_service};
 use super::{Args, Command};
 use crate::caps::Caps;
 use crate::context::{Context, Outcome};
@@ -44,7 +45,10 @@ fn whois(core: &Core, asker: &User, subject: Option<&str>) -> Vec<Reply> {
     };
     let mut replies = match core.network.user_named(nick) {
         Some(user) => describe(core, asker, user, caps),
-        None => vec![ERR_NOSUCHNICK.arg(nick)],
+        None => match present_service(core, nick) {
+            Some(service) => whois_service(&core.network, service),
+            None => vec![ERR_NOSUCHNICK.arg(nick)],
+        },
     };
     replies.push(RPL_ENDOFWHOIS.arg(nick));
     replies
@@ -53,7 +57,7 @@ fn whois(core: &Core, asker: &User, subject: Option<&str>) -> Vec<Reply> {
 fn describe(core: &Core, asker: &User, user: &User, caps: Caps) -> Vec<Reply> {
     let (network, local, identity) = (&core.network, &core.local, &user.identity);
     let about = |numeric: Reply| numeric.arg(user.nick());
-    let names = about(RPL_WHOISUSER).arg(&identity.username).arg(&identity.host).arg("*");
+    let names = about(RPL_WHOISUSER).arg(&identity.username).arg(user.host()).arg("*");
     let mut replies = vec![names.text(user.real_name())];
 
     let channels = network.channels_of(user).filter_map(|channel| {

@@ -42,7 +42,7 @@ impl Local {
         self.whowas.push_front(FormerUser {
             nick: nick.clone(),
             username: user.identity.username.clone(),
-            host: user.identity.host.clone(),
+            host: user.host().clone(),
             real_name: user.real_name().into(),
             server: network.server_of(user).into(),
             left: self.now.wall,

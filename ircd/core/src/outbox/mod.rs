@@ -8,6 +8,7 @@ mod tags;
 
 use std::cell::{Cell, RefCell};
 
+use ermine_calls::ToServices;
 use ermine_ipc::clients::Order;
 use ermine_network::{NodeId, Wire};
 use ermine_proto::Line;
@@ -70,6 +71,10 @@ impl Outbox {
 
     pub fn mesh(&self, order: MeshOrder<'static>) {
         self.push(Item::Mesh(order));
+    }
+
+    pub fn services(&self, message: ToServices) {
+        self.push(Item::Services(Box::new(message)));
     }
 
     fn push(&self, item: Item) {

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::ops::Range;
 
+use ermine_calls::ToServices;
 use ermine_ipc::clients::{ListenerId, Order, Receivers};
 use ermine_network::NodeId;
 use ermine_proto::Line;
@@ -28,6 +29,7 @@ pub enum Item {
     Warning(String),
     Packet(Option<NodeId>, Range<usize>),
     Mesh(MeshOrder<'static>),
+    Services(Box<ToServices>),
 }
 
 #[derive(Default)]
@@ -120,6 +122,7 @@ impl Queue {
                 Item::Packet(None, bytes) => out.mesh(MeshOrder::Broadcast(&self.bytes[bytes])),
                 Item::Packet(Some(to), bytes) => out.mesh(MeshOrder::Send(to, &self.bytes[bytes])),
                 Item::Mesh(order) => out.mesh(order),
+                Item::Services(message) => out.services(*message),
             }
         }
         self.tokens.clear();

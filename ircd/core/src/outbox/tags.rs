@@ -13,6 +13,8 @@ pub struct Tags<'a> {
     pub time: u64,
     pub message_id: Option<EventId>,
     pub from_bot: bool,
+    /// That of the user who is the line's source.
+    pub account: Option<&'a str>,
     /// The sender's own, escaped.
     pub client: &'a str,
     /// Not an answer to the receiver's command, even if that caused it, and so never labelled.
@@ -29,10 +31,14 @@ impl Tags<'_> {
     /// The capabilities on which [`Tags::append`] depends.
     pub(super) fn deciding_caps(&self) -> Caps {
         let has_more = self.message_id.is_some() || self.from_bot || !self.client.is_empty();
-        Caps::SERVER_TIME.switched(Caps::MESSAGE_TAGS, has_more)
+        let caps = Caps::SERVER_TIME.switched(Caps::MESSAGE_TAGS, has_more);
+        caps.switched(Caps::ACCOUNT_TAG, self.account.is_some())
     }
 
     pub(super) fn append(&self, caps: Caps, section: &mut String) {
+        if let Some(account) = self.account.filter(|_| caps.has(Caps::ACCOUNT_TAG)) {
+            ermine_proto::tags::append(section, "account", account);
+        }
         let mut add = |tag: std::fmt::Arguments<'_>| {
             let gap = if section.is_empty() { "" } else { ";" };
             let _ = write!(section, "{gap}{tag}");

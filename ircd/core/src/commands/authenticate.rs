@@ -1,0 +1,146 @@
+//! SASL. The ircd frames the exchange, and services judge it.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use ermine_calls::{Answer, Effect, Hidden, Request};
+use ermine_network::Login;
+use ermine_proto::Line;
+use ermine_proto::numerics::{
+    ERR_SASLABORTED, ERR_SASLFAIL, ERR_SASLTOOLONG, RPL_SASLMECHS, RPL_SASLSUCCESS,
+};
+use minicbor::{Decode, Encode};
+
+use super::{Access, Args, Command};
+use crate::caps::SASL_MECHANISMS;
+use crate::context::{Context, Outcome};
+use crate::services::{Purpose, granted_account};
+
+pub const AUTHENTICATE: Command = Command::new(
+    "AUTHENTICATE",
+    authenticate,
+    "AUTHENTICATE <mechanism> | <base64> | + | *
+Logs you in by SASL PLAIN, EXTERNAL or SCRAM-SHA-256, before or after you are welcomed.",
+)
+.access(Access::Anyone)
+.min_params(1);
+
+const CHUNK: usize = 400;
+/// In base64. It leaves room for a password of 600 bytes.
+const MAX_MESSAGE: usize = 4 * CHUNK;
+
+#[derive(Debug, Encode, Decode)]
+pub struct Exchange {
+    #[n(0)]
+    stage: Stage,
+    /// The chunks so far of the client's next message.
+    #[n(1)]
+    message: Hidden,
+}
+
+#[derive(Debug, Encode, Decode)]
+enum Stage {
+    #[n(0)]
+    Plain,
+    #[n(1)]
+    External,
+    /// With what services gave to hand back, after the first message.
+    #[n(2)]
+    Scram(#[n(0)] Option<Hidden>),
+    /// The client has the server's proof, and has yet to accept it.
+    #[n(3)]
+    Proved(#[n(0)] Login),
+}
+
+fn authenticate(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    let (exchange, chunk) = (cx.connection_mut().sasl.take(), args.get(0));
+    if chunk == "*" {
+        return Err(ERR_SASLABORTED);
+    }
+    let so_far = exchange.as_ref().map_or(0, |exchange| exchange.message.0.len());
+    if chunk.len() > CHUNK || (chunk != "+" && so_far + chunk.len() > MAX_MESSAGE) {
+        return Err(ERR_SASLTOOLONG);
+    }
+    let Some(mut exchange) = exchange else { return begin(cx, chunk) };
+    if chunk != "+" {
+        exchange.message.0.push_str(chunk);
+    }
+    if chunk.len() == CHUNK {
+        cx.connection_mut().sasl = Some(exchange);
+        return Ok(());
+    }
+    let message = BASE64.decode(&exchange.message.0).map_err(|_| ERR_SASLFAIL)?;
+    let message = String::from_utf8(message).map_err(|_| ERR_SASLFAIL)?;
+    let given = |text: &str| (!text.is_empty()).then(|| text.to_owned());
+    let request = match exchange.stage {
+        Stage::Plain => match *Vec::from_iter(message.split('\0')) {
+            [acting_as, name, password] => Request::Password {
+                name: name.into(),
+                password: Hidden(password.into()),
+                acting_as: given(acting_as),
+            },
+            _ => return Err(ERR_SASLFAIL),
+        },
+        Stage::External => Request::Certificate(given(&message)),
+        Stage::Scram(state) => Request::Scram { message: Hidden(message), state },
+        Stage::Proved(login) => {
+            // The client may have sat on the proof while the password was reset.
+            let is_current = cx.network().account(login.id).map(Login::from) == Some(login.clone());
+            return finish(message.is_empty() && is_current && cx.log_in(login.id));
+        }
+    };
+    cx.call(request, Purpose::Sasl)
+}
+
+fn finish(is_logged_in: bool) -> Outcome {
+    Err(if is_logged_in { RPL_SASLSUCCESS } else { ERR_SASLFAIL })
+}
+
+fn begin(cx: &mut Context<'_>, mechanism: &str) -> Outcome {
+    if cx.core.available_services().is_none() {
+        return Err(ERR_SASLFAIL.text("SASL authentication failed: services are away"));
+    }
+    let stage = match mechanism.to_ascii_uppercase().as_str() {
+        "PLAIN" => Stage::Plain,
+        "EXTERNAL" => Stage::External,
+        "SCRAM-SHA-256" => Stage::Scram(None),
+        _ => {
+            cx.reply(RPL_SASLMECHS.arg(SASL_MECHANISMS));
+            return Err(ERR_SASLFAIL);
+        }
+    };
+    challenge(cx, "", stage)
+}
+
+fn challenge(cx: &mut Context<'_>, message: &str, stage: Stage) -> Outcome {
+    let encoded = BASE64.encode(message);
+    let mut rest = encoded.as_str();
+    loop {
+        let chunk;
+        (chunk, rest) = rest.split_at(rest.len().min(CHUNK));
+        cx.send(&Line::bare(AUTHENTICATE.name).arg(if chunk.is_empty() { "+" } else { chunk }));
+        if chunk.len() < CHUNK {
+            break;
+        }
+    }
+    cx.connection_mut().sasl = Some(Box::new(Exchange { stage, message: Hidden(String::new()) }));
+    Ok(())
+}
+
+pub fn conclude_sasl(cx: &mut Context<'_>, answer: Answer) -> Outcome {
+    if let Some(why) = answer.notices.first().filter(|_| answer.refusal.is_some()) {
+        return Err(ERR_SASLFAIL.text(format_args!("SASL authentication failed: {why}")));
+    }
+    let account = granted_account(&answer);
+    for effect in answer.effects {
+        match (effect, account.and_then(|id| cx.network().account(id)).map(Login::from)) {
+            (Effect::Challenge(message, state), _) => {
+                return challenge(cx, &message, Stage::Scram(Some(state)));
+            }
+            (Effect::Proof(message), Some(login)) => {
+                return challenge(cx, &message, Stage::Proved(login));
+            }
+            _ => {}
+        }
+    }
+    finish(account.is_some_and(|account| cx.log_in(account)))
+}

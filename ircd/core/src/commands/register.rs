@@ -1,0 +1,91 @@
+//! REGISTER and VERIFY, of `draft/account-registration`.
+
+use ermine_calls::{Answer, Effect, Hidden, Refusal, Request};
+use ermine_proto::{Line, Reply};
+
+use super::{Access, Args, Command};
+use crate::context::{Context, Outcome};
+use crate::services::{Purpose, granted_account};
+
+pub const REGISTER: Command = Command::new(
+    "REGISTER",
+    register,
+    "REGISTER <account or *> <email or *> <password>\nMakes an account. * names it after your nick.",
+)
+.access(Access::Anyone)
+.min_params(3);
+
+pub const VERIFY: Command = Command::new(
+    "VERIFY",
+    verify,
+    "VERIFY <account> <code>\nCompletes an account with the code that was mailed to you.",
+)
+.access(Access::Anyone)
+.min_params(2);
+
+fn may_enrol(cx: &Context<'_>, command: &Command, name: &str) -> Outcome {
+    let fail = |code| Reply::fail(command.name, code).arg(name);
+    let is_early = cx.connection().user().is_none();
+    if is_early && cx.network().services().is_some_and(|it| !it.register_before_connect) {
+        return Err(fail("COMPLETE_CONNECTION_REQUIRED").text("Finish connecting first"));
+    }
+    match cx.account() {
+        Some(_) => Err(fail("ALREADY_AUTHENTICATED").text("You are already logged in")),
+        None => Ok(()),
+    }
+}
+
+fn register(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    let name = if args.get(0) == "*" { cx.nick() } else { args.get(0) }.to_owned();
+    may_enrol(cx, &REGISTER, &name)?;
+    let fail = |code| Reply::fail(REGISTER.name, code).arg(&name);
+    if cx.nick() == "*" {
+        return Err(Reply::fail(REGISTER.name, "NEED_NICK").arg("*").text("Choose a nick first"));
+    }
+    // Otherwise anyone could take a nick from someone who is using it.
+    if cx.user_named(&name).is_ok_and(|holder| Some(holder.id) != cx.connection().user()) {
+        return Err(fail("ACCOUNT_EXISTS").text("Someone else is using that name"));
+    }
+    let email = Some(args.get(1)).filter(|email| *email != "*").map(|email| Hidden(email.into()));
+    let request =
+        Request::Register { name: name.clone(), email, password: Hidden(args.get(2).into()) };
+    cx.call(request, Purpose::Enrol(REGISTER.name.into(), name))
+}
+
+fn verify(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    let name = args.get(0);
+    may_enrol(cx, &VERIFY, name)?;
+    let request = Request::Verify { name: name.into(), code: Hidden(args.get(1).into()) };
+    cx.call(request, Purpose::Enrol(VERIFY.name.into(), name.into()))
+}
+
+pub fn conclude_enrolment(
+    cx: &mut Context<'_>,
+    command: &str,
+    name: &str,
+    answer: &Answer,
+) -> Outcome {
+    let text = answer.notices.first().map_or("Done", String::as_str);
+    let tell = |result, name| {
+        cx.send(&Line::new(cx.local().name(), command).args([result, name]).text(text))
+    };
+    if let Some(account) = granted_account(answer).and_then(|id| cx.network().account(id)) {
+        tell("SUCCESS", &account.name);
+        cx.log_in(account.id);
+        return Ok(());
+    }
+    if let Some(Effect::Unverified(name)) = answer.effects.first() {
+        tell("VERIFICATION_REQUIRED", name);
+        return Ok(());
+    }
+    let code = match answer.refusal {
+        Some(Refusal::AccountExists) => "ACCOUNT_EXISTS",
+        Some(Refusal::BadAccountName) => "BAD_ACCOUNT_NAME",
+        Some(Refusal::WeakPassword) => "WEAK_PASSWORD",
+        Some(Refusal::UnacceptablePassword) => "UNACCEPTABLE_PASSWORD",
+        Some(Refusal::InvalidEmail) => "INVALID_EMAIL",
+        Some(Refusal::InvalidCode) => "INVALID_CODE",
+        Some(Refusal::Other | Refusal::Unavailable) | None => "TEMPORARILY_UNAVAILABLE",
+    };
+    Err(Reply::fail(command, code).arg(name).text(text))
+}

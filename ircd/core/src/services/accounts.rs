@@ -1,0 +1,169 @@
+//! Being logged in, and the protection of registered nicks.
+
+use ermine_calls::Service::NickServ;
+use ermine_calls::{Answer, Refusal};
+use ermine_network::records::{Account, AccountId};
+use ermine_network::{Action, Login, Network, User, UserId, UserUpdate};
+use ermine_proto::Reply;
+use ermine_proto::names::Nick;
+use ermine_proto::numerics::{ERR_PASSWDMISMATCH, RPL_LOGGEDIN, RPL_LOGGEDOUT};
+
+use super::{actor, granted_account};
+use crate::Core;
+use crate::context::{Context, Outcome};
+
+/// The account, unless it has been dropped, suspended or reset since the login.
+fn honoured<'a>(network: &'a Network, login: &Login) -> Option<&'a Account> {
+    network
+        .account(login.id)
+        .filter(|account| !account.suspended && Login::from(*account) == *login)
+}
+
+fn trespasses(network: &Network, user: &User) -> bool {
+    let owner = network.account_owning(user.nick()).filter(|owner| owner.enforce);
+    owner.is_some_and(|owner| user.login().is_none_or(|login| login.id != owner.id))
+}
+
+/// `apply` turns any guest nick into the user's own.
+fn to_guest_nick(user: UserId) -> Action {
+    Action::Update(user, UserUpdate::Nick(Nick::guest(0)))
+}
+
+impl Context<'_> {
+    fn login(&self) -> Option<&Login> {
+        match self.connection().registration() {
+            Some(form) => form.login.as_ref(),
+            None => self.user().ok()?.login(),
+        }
+    }
+
+    pub fn account(&self) -> Option<AccountId> {
+        Some(honoured(self.network(), self.login()?)?.id)
+    }
+
+    fn mask(&self) -> String {
+        self.user().map_or_else(|_| format!("{}!*@*", self.nick()), |user| user.as_actor().mask)
+    }
+
+    /// Returns false if the account has gone or been suspended since services answered.
+    pub fn log_in(&mut self, account: AccountId) -> bool {
+        let Some(account) = self.network().account(account).filter(|it| !it.suspended) else {
+            return false;
+        };
+        let (login, name) = (Login::from(account), &account.name);
+        let text = format!("You are now logged in as {name}");
+        self.reply(RPL_LOGGEDIN.arg(self.mask()).arg(name).text(text));
+        self.set_login(Some(login));
+        true
+    }
+
+    pub fn log_out(&mut self) {
+        self.reply(RPL_LOGGEDOUT.arg(self.mask()));
+        self.set_login(None);
+    }
+
+    pub fn set_login(&mut self, login: Option<Login>) {
+        if let Some(form) = self.connection_mut().registration_mut() {
+            form.login = login;
+        } else if let Ok(user) = self.user() {
+            if user.login() != login.as_ref() {
+                self.emit(Action::Update(user.id, UserUpdate::Account(login)));
+            }
+            self.review_login();
+            self.review_nick(false);
+            self.review_status();
+        }
+    }
+
+    /// Brings the user in line with what is published of its account.
+    pub fn review_login(&mut self) {
+        let Ok(user) = self.user() else { return };
+        let account = user.login().and_then(|login| honoured(self.network(), login));
+        if user.login().is_some() && account.is_none() {
+            return self.log_out();
+        }
+        let host = account.and_then(|account| account.host.as_ref());
+        if host.unwrap_or(&user.identity.host) != user.host() {
+            self.emit(Action::Update(user.id, UserUpdate::Host(host.cloned())));
+        }
+    }
+
+    /// The time runs on through changes of nick, so that changing back and forth gains nothing.
+    pub fn review_nick(&mut self, is_new_nick: bool) {
+        let Ok(user) = self.user() else { return };
+        let running = self.connection().nick_deadline;
+        if !trespasses(self.network(), user) || (running.is_some() && !is_new_nick) {
+            return;
+        }
+        let grace = self.network().services().map_or(0, |services| services.nick_grace);
+        let deadline = running.unwrap_or(self.now().saturating_add(grace));
+        let seconds = deadline.saturating_sub(self.now()).div_ceil(1000);
+        let text = format!(
+            "This nickname is registered. If it is yours, use /msg NickServ IDENTIFY <password>. \
+             Otherwise choose another, or it will be changed in {seconds} seconds."
+        );
+        self.notice(NickServ, &text);
+        self.connection_mut().nick_deadline = Some(deadline);
+        self.core.local.schedule(self.id());
+    }
+
+    pub fn end_nick_grace(&mut self) {
+        if let Some(user) = self.user().ok().filter(|user| trespasses(self.network(), user)) {
+            self.notice(NickServ, &format!("{} belongs to someone else.", user.nick()));
+            self.emit(to_guest_nick(user.id));
+        }
+    }
+
+    pub(super) fn ghost(&mut self, nick: &Nick) -> Outcome {
+        let own = self.user()?;
+        match self.network().user_named(nick) {
+            None => self.notice(NickServ, &format!("{nick} is not on line.")),
+            Some(ghost) if ghost.id == own.id => {
+                self.notice(NickServ, "You cannot ghost yourself.")
+            }
+            Some(ghost) => {
+                self.notice(NickServ, &format!("{nick} has been disconnected."));
+                let reason = format!("GHOST command used by {}", own.nick());
+                let killer = Some(actor(self.network(), NickServ));
+                self.emit(Action::Quit { user: ghost.id, reason, killer });
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn regain(&mut self, nick: Nick) -> Outcome {
+        let own = self.user()?.id;
+        if let Some(holder) = self.network().user_named(&nick).filter(|holder| holder.id != own) {
+            self.emit(to_guest_nick(holder.id));
+        }
+        self.notice(NickServ, &format!("{nick} has been regained."));
+        self.update(UserUpdate::Nick(nick))
+    }
+
+    /// Someone who meant to log in is not let in as a stranger, unless services are away.
+    pub(super) fn conclude_pass(&mut self, answer: &Answer) -> Outcome {
+        let why = answer.notices.first().map_or("Login failed", String::as_str);
+        if answer.refusal == Some(Refusal::Unavailable) {
+            self.reply(Reply::notice(format_args!("You are not logged in. {why}")));
+        } else if !granted_account(answer).is_some_and(|account| self.log_in(account)) {
+            self.reply(ERR_PASSWDMISMATCH.text(why));
+            self.core.disconnect(self.id(), "Bad password");
+        }
+        self.try_to_register()
+    }
+}
+
+impl Core {
+    /// Reviews this node's users who are logged in to the account, or have one of its nicks.
+    pub(crate) fn review_account(&mut self, id: AccountId) {
+        let nicks = self.network.account(id).into_iter().flat_map(|account| &account.nicks);
+        let holders = nicks.filter_map(|nick| self.network.user_named(nick)).map(|user| user.id);
+        let logged_in = self.local.indexes.by_account.get(&id).into_iter().flatten().copied();
+        for user in logged_in.chain(holders).collect::<Vec<_>>() {
+            if let Some(mut cx) = self.context_of(user) {
+                cx.review_login();
+                cx.review_nick(false);
+            }
+        }
+    }
+}

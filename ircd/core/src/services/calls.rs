@@ -1,0 +1,236 @@
+//! A client's request to services, wherever they run, and what comes of the answer.
+
+use ermine_calls::{Answer, Call, CallId, Caller, Effect, Refusal, Request, Service, ToServices};
+use ermine_ipc::lookup::RequestId;
+use ermine_network::Progress;
+use ermine_network::records::AccountId;
+use minicbor::{Decode, Encode};
+
+use crate::connection::ConnectionId;
+use crate::context::{Context, Outcome};
+use crate::modes::user::OPERATOR;
+use crate::waits::Awaited;
+use crate::{Core, commands};
+
+/// Milliseconds between the tries of one call.
+const REPEAT_AFTER: u64 = 1_000;
+/// Milliseconds after which a call is refused.
+const PATIENCE: u64 = 8_000;
+const MAX_NOTICES: usize = 256;
+
+/// Which command made a call, and so how its answer is worded.
+#[derive(Clone, Debug, Encode, Decode)]
+pub enum Purpose {
+    #[n(0)]
+    Sasl,
+    #[n(1)]
+    Pass,
+    /// REGISTER or VERIFY, and the account's name.
+    #[n(2)]
+    Enrol(#[n(0)] String, #[n(1)] String),
+    #[n(3)]
+    Command(#[n(0)] Service),
+}
+
+#[derive(Debug, Encode, Decode)]
+pub struct PendingCall {
+    #[n(0)]
+    call: Call,
+    #[n(1)]
+    purpose: Purpose,
+    #[n(2)]
+    give_up_at: u64,
+    /// It is acted on once this node has applied the records that services published before it.
+    #[n(3)]
+    answer: Option<(Progress, Answer)>,
+}
+
+impl PendingCall {
+    pub fn request_id(&self) -> RequestId {
+        RequestId(self.call.id.number)
+    }
+
+    pub fn first_repeat(now: u64) -> u64 {
+        now + REPEAT_AFTER
+    }
+
+    pub fn conclude(self, cx: &mut Context<'_>) -> Outcome {
+        let progress = cx.network().services_progress();
+        match self.answer.filter(|(after, _)| *after <= progress) {
+            Some((_, answer)) => cx.act_on(self.purpose, answer),
+            None => cx.act_on(self.purpose, unavailable()),
+        }
+    }
+}
+
+/// Between a caller's node and the one that hosts services.
+#[derive(Encode, Decode)]
+enum Relayed {
+    #[n(0)]
+    Call(#[n(0)] Box<Call>),
+    #[n(1)]
+    Answer(#[n(0)] CallId, #[n(1)] Progress, #[n(2)] Answer),
+}
+
+fn unavailable() -> Answer {
+    let notices = vec!["Services are away just now; please try again in a little while".into()];
+    Answer { notices, refusal: Some(Refusal::Unavailable), effects: Vec::new() }
+}
+
+impl Context<'_> {
+    pub fn call(&mut self, request: Request, purpose: Purpose) -> Outcome {
+        if self.core.available_services().is_none() || self.connection().wait.is_some() {
+            return self.act_on(purpose, unavailable());
+        }
+        let (connection, user, node) = (self.connection(), self.user().ok(), self.local().node);
+        let form = connection.registration();
+        let caller = Caller {
+            nick: user
+                .map(|user| user.nick())
+                .or(form.and_then(|form| form.nick.as_ref()))
+                .cloned(),
+            account: self.account(),
+            address: connection.address,
+            fingerprint: (user.and_then(|user| user.identity.fingerprint.as_ref()))
+                .or(form.and_then(|form| form.fingerprint()))
+                .cloned(),
+            is_operator: user.is_some_and(|user| user.has_mode(OPERATOR)),
+            is_exempt: connection.exempt,
+        };
+        let (epoch, asker) = (self.network().node(node).map_or(0, |node| node.epoch), self.id());
+        let id = CallId { node, epoch, number: self.core.local.new_request(asker).0 };
+        let (call, give_up_at) = (Call { id, caller, request }, self.now() + PATIENCE);
+        self.core.route(call.clone());
+        self.spend(1);
+        let pending = PendingCall { call, purpose, give_up_at, answer: None };
+        self.wait_for(Awaited::Services(Box::new(pending)));
+        Ok(())
+    }
+
+    fn act_on(&mut self, purpose: Purpose, answer: Answer) -> Outcome {
+        match purpose {
+            Purpose::Sasl => commands::conclude_sasl(self, answer),
+            Purpose::Pass => self.conclude_pass(&answer),
+            Purpose::Enrol(command, name) => {
+                commands::conclude_enrolment(self, &command, &name, &answer)
+            }
+            Purpose::Command(service) => {
+                answer.notices.iter().take(MAX_NOTICES).for_each(|text| self.notice(service, text));
+                answer.effects.into_iter().try_for_each(|effect| self.bring_about(effect))
+            }
+        }
+    }
+
+    fn bring_about(&mut self, effect: Effect) -> Outcome {
+        match effect {
+            Effect::LogIn(account) if !self.log_in(account) => {
+                self.notice(Service::NickServ, "That account is no longer available");
+            }
+            Effect::LogOut => self.log_out(),
+            Effect::Ghost(nick) => self.ghost(&nick)?,
+            Effect::Regain(nick) => self.regain(nick)?,
+            Effect::Channel(registration, act) => self.act_in_channel(registration, act)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn notice(&self, service: Service, text: &str) {
+        if let Ok(user) = self.user() {
+            self.local().notice_from(self.network(), service, user, text);
+        }
+    }
+}
+
+/// The account that an answer logs the caller in to.
+pub fn granted_account(answer: &Answer) -> Option<AccountId> {
+    answer.effects.iter().find_map(|effect| match effect {
+        Effect::LogIn(account) => Some(*account),
+        _ => None,
+    })
+}
+
+impl Core {
+    fn route(&mut self, call: Call) {
+        let host = self.network.services_progress().term.node;
+        if self.local.hosting.is_serving() {
+            self.local.out.services(ToServices::Call(call));
+        } else if host != self.local.node {
+            let bytes = minicbor::to_vec(Relayed::Call(Box::new(call))).unwrap_or_default();
+            self.log.send_direct(host, bytes, &mut self.local.out);
+        }
+    }
+
+    pub(super) fn return_answer(&mut self, id: CallId, answer: Answer) {
+        let after = self.network.services_progress();
+        if id.node == self.local.node {
+            return self.take_services_answer(id, after, answer);
+        }
+        let bytes = minicbor::to_vec(Relayed::Answer(id, after, answer)).unwrap_or_default();
+        self.log.send_direct(id.node, bytes, &mut self.local.out);
+    }
+
+    /// A later release may send kinds that this one does not know.
+    pub(crate) fn take_relayed(&mut self, bytes: &[u8]) {
+        match minicbor::decode(bytes) {
+            Ok(Relayed::Call(call)) if self.local.hosting.is_serving() => self.route(*call),
+            Ok(Relayed::Answer(id, after, answer)) => {
+                self.take_services_answer(id, after, answer);
+                self.finish_answered_calls();
+            }
+            _ => {}
+        }
+    }
+
+    fn pending_call(&mut self, id: ConnectionId) -> Option<&mut PendingCall> {
+        match &mut self.local.connections.get_mut(id)?.wait.as_mut()?.awaited {
+            Awaited::Services(pending) => Some(pending),
+            _ => None,
+        }
+    }
+
+    fn take_services_answer(&mut self, call: CallId, after: Progress, answer: Answer) {
+        let Some(&id) = self.local.indexes.requests.get(&RequestId(call.number)) else { return };
+        if let Some(pending) = self.pending_call(id).filter(|pending| pending.call.id == call) {
+            pending.answer.get_or_insert((after, answer));
+            self.local.indexes.answered.insert(id);
+        }
+    }
+
+    pub(super) fn finish_answered_calls(&mut self) {
+        let progress = self.network.services_progress();
+        for id in std::mem::take(&mut self.local.indexes.answered) {
+            match self.pending_call(id).and_then(|pending| pending.answer.as_ref()) {
+                Some((after, _)) if *after <= progress => self.stop_waiting(id),
+                Some(_) => _ = self.local.indexes.answered.insert(id),
+                None => {}
+            }
+        }
+    }
+
+    /// Returns false if the connection has no call, or none that is still worth waiting for.
+    pub(crate) fn repeat_call(&mut self, id: ConnectionId) -> bool {
+        let (now, is_available) = (self.local.now.steady, self.available_services().is_some());
+        let Some(pending) = self.pending_call(id).filter(|it| is_available && now < it.give_up_at)
+        else {
+            return false;
+        };
+        let call = pending.answer.is_none().then(|| pending.call.clone());
+        if let Some(wait) = self.local.connections.get_mut(id).and_then(|it| it.wait.as_mut()) {
+            wait.deadline = Some(now + REPEAT_AFTER);
+        }
+        call.into_iter().for_each(|call| self.route(call));
+        true
+    }
+
+    pub(super) fn repeat_calls(&mut self) {
+        let waiting: Vec<_> = self.local.indexes.requests.values().copied().collect();
+        waiting.into_iter().for_each(|id| _ = self.repeat_call(id));
+    }
+}
+
+impl Awaited {
+    pub fn has_services_answer(&self) -> bool {
+        matches!(self, Self::Services(pending) if pending.answer.is_some())
+    }
+}
