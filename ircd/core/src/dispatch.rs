@@ -80,7 +80,7 @@ impl Core {
         let (local, is_complete) = (cx.local(), cx.connection().wait.is_none());
         let (size, label) =
             local.out.end_response(cx.receiver(), local.name(), local.now.wall, is_complete);
-        let allowance = local.settings.limits.send_queue.0 / 4;
+        let allowance = cx.page_size();
         if size > LONG_RESPONSE {
             cx.spend_on_response(size);
         }

@@ -6,7 +6,7 @@ use ermine_network::EventId;
 use ermine_proto::numerics::RPL_TRYAGAIN;
 use minicbor::{Decode, Encode};
 
-use crate::commands::{ChannelListing, EtraceListing, PasswordCheck, WhoListing};
+use crate::commands::{ChannelListing, EtraceListing, JoinListing, PasswordCheck, WhoListing};
 use crate::connection::ConnectionId;
 use crate::context::{Context, Outcome};
 use crate::outbox::Label;
@@ -65,6 +65,8 @@ pub enum Listing {
     Who(#[n(0)] WhoListing),
     #[n(2)]
     Etrace(#[n(0)] EtraceListing),
+    #[n(3)]
+    Joins(#[n(0)] JoinListing),
 }
 
 impl Context<'_> {
@@ -89,11 +91,21 @@ impl Context<'_> {
             Listing::Channels(listing) => listing.send_page(self)?,
             Listing::Who(listing) => listing.send_page(self)?,
             Listing::Etrace(listing) => listing.send_page(self),
+            Listing::Joins(listing) => listing.send_page(self),
         };
         if has_more {
             self.wait_for(Awaited::Drain(Some(listing)));
         }
         Ok(())
+    }
+
+    /// How many bytes a client is sent before it must have read them.
+    pub fn page_size(&self) -> usize {
+        self.limits().send_queue.0 / 4
+    }
+
+    pub fn is_page_full(&self) -> bool {
+        self.local().out.response_size() > self.page_size()
     }
 
     /// Offers entries to `send`, which says whether it sent a line, and returns whether any are left.
@@ -102,7 +114,7 @@ impl Context<'_> {
         entries: impl Iterator<Item = T>,
         mut send: impl FnMut(T) -> bool,
     ) -> bool {
-        let mut room = (self.limits().send_queue.0 / 4 / 600).clamp(1, 256);
+        let mut room = (self.page_size() / 600).clamp(1, 256);
         for (scanned, entry) in entries.enumerate() {
             if room == 0 || scanned == MAX_SCANNED {
                 return true;

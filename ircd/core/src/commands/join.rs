@@ -1,13 +1,17 @@
+use std::collections::VecDeque;
+
 use ermine_network::{Action, Channel, ChannelId};
 use ermine_proto::Reply;
 use ermine_proto::names::ChannelName;
 use ermine_proto::numerics::{ERR_BADCHANMASK, ERR_LINKCHANNEL, ERR_TOOMANYCHANNELS};
+use minicbor::{Decode, Encode};
 
 use super::part::leave;
 use super::{Args, Command};
 use crate::context::{Context, Outcome, no_such_channel};
 use crate::modes::channel::{FORWARD, OPERATOR};
 use crate::policy::{self, Credentials, Refusal};
+use crate::waits::Listing;
 
 pub const JOIN: Command = Command::new(
     "JOIN",
@@ -21,12 +25,41 @@ Joins channels, making those that do not exist. JOIN 0 leaves all of yours.",
 /// Bounds a chain of forwards, which may be a loop.
 const MAX_FORWARDS: usize = 4;
 
+/// The rest of a JOIN whose names would not all fit the send queue at once.
+#[derive(Debug, Default, Encode, Decode)]
+pub struct JoinListing {
+    /// Each with its key.
+    #[n(0)]
+    channels: VecDeque<(String, Option<String>)>,
+}
+
 fn join(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     if args.get(0) == "0" {
         let channels = cx.user()?.channels().to_vec();
         return channels.into_iter().try_for_each(|channel| leave(cx, channel, None));
     }
-    cx.each_target(args, 0, |cx, place, name| join_one(cx, name, args.get(1).split(',').nth(place)))
+    let mut later = JoinListing::default();
+    let outcome = cx.each_target(args, 0, |cx, place, name| {
+        let key = args.get(1).split(',').nth(place);
+        if !cx.is_page_full() {
+            return join_one(cx, name, key);
+        }
+        later.channels.push_back((name.into(), key.map(Into::into)));
+        Ok(())
+    });
+    cx.stream(Listing::Joins(later))?;
+    outcome
+}
+
+impl JoinListing {
+    /// Returns whether there is more.
+    pub fn send_page(&mut self, cx: &mut Context<'_>) -> bool {
+        while let Some((name, key)) = self.channels.pop_front_if(|_| !cx.is_page_full()) {
+            let outcome = join_one(cx, &name, key.as_deref());
+            cx.report(outcome);
+        }
+        !self.channels.is_empty()
+    }
 }
 
 fn join_one(cx: &mut Context<'_>, name: &str, key: Option<&str>) -> Outcome {

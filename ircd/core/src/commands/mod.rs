@@ -51,7 +51,7 @@ mod whowas;
 
 pub use self::authenticate::{Exchange, conclude_sasl};
 pub use self::etrace::EtraceListing;
-pub use self::join::join_namesake;
+pub use self::join::{JoinListing, join_namesake};
 pub use self::list::ChannelListing;
 pub use self::lusers::user_counts;
 pub use self::message::message_head;

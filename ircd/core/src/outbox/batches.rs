@@ -92,6 +92,11 @@ impl Outbox {
             Some(Response { asker, label, lines: Vec::new(), size: 0 });
     }
 
+    /// How many bytes the response has come to so far.
+    pub fn response_size(&self) -> usize {
+        self.pending.borrow().response.as_ref().map_or(0, |response| response.size)
+    }
+
     /// Returns how many bytes it came to and, if it is not complete, the label to go on with.
     pub fn end_response(
         &self,

@@ -17,6 +17,19 @@ pub fn crowded(channels: usize) -> (Sim, Client, Client) {
     (net, ann, bob)
 }
 
+/// Checks each page against the send queue, and that a later command is answered last.
+fn read_in_small_pages(net: &mut Sim, client: Client) -> Vec<String> {
+    net.send(client, "PING end");
+    let mut pages = vec![net.read(client)];
+    while net.drain(client) {
+        pages.push(net.read(client));
+    }
+    assert!(pages.iter().all(|page| page.concat().len() < SEND_QUEUE / 2));
+    let mut lines = pages.concat();
+    assert_eq!(lines.pop().unwrap(), "PONG irc.test :end");
+    lines
+}
+
 #[test]
 fn list_filters_by_mask_size_and_age() {
     let mut net = Sim::with(|settings| settings.limits.ping_interval.0 *= 100);
@@ -52,15 +65,23 @@ fn list_never_fills_the_send_queue_and_later_lines_follow_it() {
     let (mut net, ann, bob) = crowded(100);
     (0..100).for_each(|n| net.arrange(ann, &format!("TOPIC #{n} :{}", "t".repeat(320))));
     net.send(bob, "LIST");
-    let mut lines = net.answer(bob, "PING end");
-    while net.drain(bob) {
-        let page = net.read(bob);
-        assert!(page.concat().len() < SEND_QUEUE / 2);
-        lines.extend(page);
-    }
+    let lines = read_in_small_pages(&mut net, bob);
     let names = lines[1..101].iter().map(|line| line.split(' ').nth(2).unwrap().to_owned());
     assert!(names.eq((0..100).map(|n| format!("#{n}"))));
-    assert_eq!(lines[101..], ["323 bob :End of /LIST", "PONG irc.test :end"]);
+    assert_eq!(lines[101..], ["323 bob :End of /LIST"]);
+}
+
+#[test]
+fn one_join_of_many_channels_never_fills_the_send_queue() {
+    let (mut net, ann, bob) = crowded(60);
+    (0..60).for_each(|n| net.arrange(ann, &format!("TOPIC #{n} :{}", "t".repeat(320))));
+    net.arrange(ann, "MODE #59 +k key");
+    let names: Vec<_> = (0..60).map(|n| format!("#{n}")).collect();
+    net.send(bob, &format!("JOIN {} {}key", names.join(","), ",".repeat(59)));
+    net.restore();
+    let lines = read_in_small_pages(&mut net, bob);
+    let joins = lines.iter().filter_map(|line| line.strip_prefix(":bob!~bob@10.0.0.2 JOIN "));
+    assert_eq!(Vec::from_iter(joins), names);
 }
 
 #[test]
