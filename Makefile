@@ -21,8 +21,8 @@ test:
 # The simulator's long run: 20,000 seeds, and one network of 50 nodes.
 simulate:
 	cargo build --release --locked --package ermine-simulator
-	nice "$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
-	nice "$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
+	"$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
+	"$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
 
 test-interop: test-clients test-vectors test-postgres
 

@@ -132,11 +132,13 @@ impl Sim {
                 channel.and_then(|it| it.member(user.id)).is_none_or(|member| member.id != stay)
             });
             let origin = &self.machines[sender.node];
+            let needed_repair = sender.node != receiver.node
+                && !self.hiding.has_worked_since(debt.sent, receiver.node, sender.node);
             has_left
                 || origin.power == Power::Off
                 || origin.epoch != sender.epoch
                 || self.hiding.was_hidden_since(debt.sent, receiver.node, sender.node)
-                || (self.may_evict && sender.node != receiver.node)
+                || (needed_repair && self.now - debt.sent >= self.retention)
         })
     }
 

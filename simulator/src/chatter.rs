@@ -35,6 +35,7 @@ struct Words {
     home: String,
     /// A member of that.
     member: String,
+    runs_home: bool,
 }
 
 impl Words {
@@ -72,18 +73,29 @@ impl Words {
         }
     }
 
+    /// Operators make more operators, so that both sides of a split can change a channel.
+    fn order(&self, rng: &mut Rng) -> String {
+        let Self { home, member, .. } = self;
+        match rng.u8(..20) {
+            0..6 => format!("MODE {home} +o {member}"),
+            6..14 => self.mode(rng),
+            14..16 => format!("KICK {home} {member}"),
+            16..19 => format!("TOPIC {home} :topic {}", rng.u16(..)),
+            _ => format!("TOPIC {home} :"),
+        }
+    }
+
     fn command(&self, rng: &mut Rng) -> String {
-        let Self { nick, channel, home, member } = self;
+        let Self { nick, channel, home, member, runs_home } = self;
+        if rng.u8(..20) < if *runs_home { 14 } else { 1 } {
+            return self.order(rng);
+        }
         let number = rng.u16(..);
         match rng.u8(..100) {
-            0..24 => format!("JOIN {channel} key"),
-            24..32 => format!("PART {home} :bye"),
-            32 => "JOIN 0".into(),
-            33..44 => format!("NICK {nick}"),
-            44..68 => self.mode(rng),
-            68..73 => format!("KICK {home} {member}"),
-            73..79 => format!("TOPIC {home} :topic {number}"),
-            79 => format!("TOPIC {home} :"),
+            0..45 => format!("JOIN {channel} key"),
+            45..60 => format!("PART {home} :bye"),
+            60 => "JOIN 0".into(),
+            61..80 => format!("NICK {nick}"),
             80..83 => format!("INVITE {nick} {home}"),
             83 => format!("KNOCK {channel}"),
             84 | 85 => format!("AWAY :away {number}"),
@@ -113,14 +125,17 @@ impl Sim {
             }
             return;
         }
-        let id = ClientId(open[self.rng.usize(..open.len())]);
+        let speakers = [(); 3].map(|()| open[self.rng.usize(..open.len())]);
+        let runs_a_channel = |id: &usize| self.clients[*id].view.channels().any(|it| it.1);
+        let operator = speakers.into_iter().find(runs_a_channel).filter(|_| self.rng.bool());
+        let id = ClientId(operator.unwrap_or(speakers[0]));
         // So each command runs in the step that brings it, and the checkers know what it met.
         if self.clients[id.0].is_waiting || self.clients[id.0].user.is_none() {
             return;
         }
         let words = self.words(id, plan);
         match self.rng.u8(..100) {
-            0..30 => {
+            0..22 => {
                 let status = format!("@{}", words.home);
                 let targets =
                     [&words.home, &words.home, &words.home, &words.member, &words.nick, &status];
@@ -128,18 +143,22 @@ impl Sim {
                 let text = self.messages.write(id);
                 self.say(id, format!("PRIVMSG {target} :{text}"));
             }
-            30..35 => {
+            22..26 => {
                 let question = words.slow_question(&mut self.rng, plan.nodes);
                 self.clients[id.0].is_waiting = true;
                 self.say(id, question);
                 self.send(id, "PING answered");
             }
-            35 => {
+            26 => {
                 let nick = self.clients[id.0].view.nick();
                 let line = format!("MODE {nick} {}", pick(&mut self.rng, &["+iw", "-i", "+s"]));
                 self.say(id, line);
             }
-            36 if self.rng.bool() => self.input(self.clients[id.0].node, Stimulus::Hangup(id)),
+            27 if self.rng.bool() => self.input(self.clients[id.0].node, Stimulus::Hangup(id)),
+            28..34 if !words.runs_home => {
+                self.say(id, format!("PART {}", words.home));
+                self.say(id, format!("JOIN {} key", words.home));
+            }
             _ => {
                 let line = words.command(&mut self.rng);
                 self.say(id, line);
@@ -161,10 +180,12 @@ impl Sim {
     fn words(&mut self, id: ClientId, plan: &Plan) -> Words {
         let (view, rng) = (&self.clients[id.0].view, &mut self.rng);
         let (nick, channel) = (name(rng, "nick", plan.nicks), name(rng, "#room", plan.channels));
-        let homes =
-            view.channels().map(|(name, runs_it)| (runs_it && rng.bool(), rng.u8(..), name));
-        let home = homes.max().map_or(channel.as_str(), |home| home.2).to_owned();
+        let is_any = rng.u8(..3) == 0;
+        let homes = view.channels().map(|(name, runs_it)| (runs_it, rng.u8(..), name));
+        let preferred = if is_any { homes.max_by_key(|home| home.1) } else { homes.max() };
+        let (runs_home, _, home) = preferred.unwrap_or((false, 0, &channel));
+        let home = home.to_owned();
         let member = rng.choice(view.members(&home)).unwrap_or(&nick).to_owned();
-        Words { nick, channel, home, member }
+        Words { nick, channel, home, member, runs_home }
     }
 }

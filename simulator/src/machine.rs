@@ -228,7 +228,12 @@ impl Machine {
                 format!("{stimulus:?} gave {effects:?}, and in the replay {again:?}")
             })?;
         }
+        let [before, after] = [&self.core, &core].map(|core| {
+            let mut state = Vec::new();
+            core.checkpoint(&mut state);
+            state
+        });
         self.core = core;
-        Ok(())
+        Rule::Replay.holds(before == after, || "the replay ended in another state".into())
     }
 }

@@ -50,8 +50,8 @@ const FAULTS: [Fault; 11] = [
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Retention {
     Ample,
-    /// Some partitions outlast it.
-    Brief,
+    /// So many seconds, which some partitions outlast.
+    Brief(u64),
     /// Some fill it.
     Small,
 }
@@ -69,6 +69,8 @@ pub struct Plan {
     pub fault_rate: f32,
     /// How many times a stormy stretch is followed by a calm.
     pub rounds: u32,
+    /// Stretches the storms and the longest faults, until nodes stop waiting for those who are away.
+    pub stretch: u64,
     pub clients: usize,
     pub nicks: usize,
     pub channels: usize,
@@ -88,13 +90,14 @@ impl Plan {
             shape: if is_large { Shape::Tangle(nodes) } else { shapes[rng.usize(..shapes.len())] },
             retention: match rng.u8(..8) {
                 0..4 => Retention::Ample,
-                4..7 => Retention::Brief,
+                4..7 => Retention::Brief(rng.u64(10..20)),
                 _ => Retention::Small,
             },
             all_bootstrap: rng.u8(..8) == 0,
             faults,
-            fault_rate: 0.5 + 2.5 * rng.f32(),
-            rounds: if is_large { 3 } else { rng.u32(1..=2) },
+            fault_rate: if rng.u8(..8) == 0 { 8.0 } else { 0.5 + 2.5 * rng.f32() },
+            rounds: if is_large { 3 } else { 1 + u32::from(rng.u8(..4) == 0) },
+            stretch: if !is_large && rng.u8(..10) == 0 { 3 } else { 1 },
             clients: nodes + rng.usize(2..=nodes + 2),
             nicks: nodes + rng.usize(..=nodes),
             channels: rng.usize(1..=4),
@@ -106,7 +109,7 @@ impl Plan {
         settings.mesh.bootstrap = self.all_bootstrap;
         match self.retention {
             Retention::Ample => {}
-            Retention::Brief => settings.mesh.log_age = Span::seconds(16),
+            Retention::Brief(seconds) => settings.mesh.log_age = Span::seconds(seconds),
             Retention::Small => settings.mesh.log_size = Size(6 << 10),
         }
         settings

@@ -58,8 +58,8 @@ pub struct Sim {
     pub(crate) hiding: Hiding,
     pub(crate) messages: Messages,
     pub(crate) status: Status,
-    /// The logs are so small that they may give up messages during a short split.
-    pub(crate) may_evict: bool,
+    /// Milliseconds for which the logs are sure to keep a message for a node that lacks it.
+    pub(crate) retention: u64,
     pub(crate) queue: BTreeMap<(u64, u64), Happening>,
     serial: u64,
     verdict: Checked,
@@ -76,6 +76,7 @@ impl Sim {
             Machine::new(node, file)
         };
         let split_after = settings.mesh.split_after.millis();
+        let is_log_small = settings.mesh.log_size.0 < 1 << 20;
         let slack = (split_after / 8).min(1000) + nodes as u64 * MAX_LATENCY;
         Self {
             traces: false,
@@ -91,7 +92,7 @@ impl Sim {
             hiding: Hiding::new(nodes, split_after, slack),
             messages: Messages::default(),
             status: Status::default(),
-            may_evict: settings.mesh.log_size.0 < 1 << 20,
+            retention: if is_log_small { 0 } else { settings.mesh.log_age.millis() },
             queue: BTreeMap::new(),
             serial: 0,
             verdict: Ok(()),

@@ -89,8 +89,9 @@ impl Sim {
     }
 
     fn rage(&mut self, plan: &Plan) {
-        let end = self.now + self.rng.u64(2 * self.split_after..6 * self.split_after);
-        let longest_lull = 6_000 / plan.clients as u64;
+        let end =
+            self.now + plan.stretch * self.rng.u64(2 * self.split_after..6 * self.split_after);
+        let longest_lull = plan.stretch * 6_000 / plan.clients as u64;
         while self.now < end && self.verdict().is_ok() {
             // Within a burst, commands cross on the wire even where nothing is wrong.
             let is_burst = self.rng.bool();
@@ -105,13 +106,14 @@ impl Sim {
     }
 
     /// Well under `split_after`, about that, or long enough to outlast a brief log.
-    fn fault_length(&mut self) -> u64 {
-        let eighths = [0..5, 0..5, 5..12, 9..16, 16..44][self.rng.usize(..5)].clone();
+    fn fault_length(&mut self, plan: &Plan) -> u64 {
+        let eighths =
+            [0..5, 0..5, 5..12, 9..16, 16..44 * plan.stretch][self.rng.usize(..5)].clone();
         self.rng.u64(eighths.start * self.split_after / 8..eighths.end * self.split_after / 8)
     }
 
     fn inflict(&mut self, fault: Fault, plan: &Plan) {
-        let (node, length) = (self.rng.usize(..plan.nodes), self.fault_length());
+        let (node, length) = (self.rng.usize(..plan.nodes), self.fault_length(plan));
         let share = self.rng.f32() * 0.6;
         let side =
             Vec::from_iter((0..plan.nodes).filter(|it| *it == node || self.rng.f32() < share));

@@ -60,6 +60,10 @@ impl Hiding {
         self.pairs[viewer][far].hidden_until >= Some(time)
     }
 
+    pub fn has_worked_since(&self, time: u64, viewer: usize, far: usize) -> bool {
+        self.pairs[viewer][far].works_since.is_some_and(|since| since < time)
+    }
+
     pub fn show(&mut self, now: u64, viewer: usize, far: usize) {
         self.pairs[viewer][far].hidden_until = Some(now);
     }
