@@ -11,4 +11,4 @@ mod url;
 
 pub use backup::{Summary, backup, restore};
 pub use interface::{Entry, Error, MAX_KEY_LEN, MAX_VALUE_LEN, Row, Rows, Scan, Storage, Write};
-pub use url::{check_url, open, redact_url};
+pub use url::{check_url, open, probe, redact_url};

@@ -42,6 +42,19 @@ pub async fn open(url: &str, data_dir: &Path) -> Result<Arc<dyn Storage>, Error>
     })
 }
 
+/// Checks that this release reads the store's format, even while another process has it open.
+/// False if there is no such store yet. A database that is out of reach passes.
+pub async fn probe(url: &str, data_dir: &Path) -> Result<bool, Error> {
+    match locate(url)? {
+        Location::Memory => Ok(false),
+        Location::Sled(path) => {
+            let root = data_dir.join(path);
+            off_thread(move || Sled::probe(&root)).await
+        }
+        Location::Postgres(address) => Postgres::open(*address).await.map(|_| true),
+    }
+}
+
 /// Checks a URL and the root certificate that it names, without opening the store.
 pub fn check_url(url: &str) -> Result<(), Error> {
     locate(url).map(drop)

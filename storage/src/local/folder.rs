@@ -18,7 +18,7 @@ const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 
 pub(super) struct Folder {
     pub(super) root: PathBuf,
-    _lock: File,
+    _lock: Option<File>,
 }
 
 /// Repeats an attempt for a moment while it finds the store locked.
@@ -58,7 +58,12 @@ impl Folder {
                 TryLockError::Error(error) => fail(error),
             })
         })?;
-        Ok(Self { root: root.into(), _lock: lock })
+        Ok(Self { root: root.into(), _lock: Some(lock) })
+    }
+
+    /// For reading alone.
+    pub(super) fn unlocked(root: &Path) -> Self {
+        Self { root: root.into(), _lock: None }
     }
 
     pub(super) fn error(&self, error: io::Error) -> Error {

@@ -59,11 +59,16 @@ fn explain(folder: &Folder, error: sled::Error) -> Error {
             Error::Locked(folder.root.display().to_string())
         }
         sled::Error::Io(error) if error.kind() != ErrorKind::UnexpectedEof => folder.error(error),
+        sled::Error::Corruption { .. } => folder.damaged("a part of it cannot be read"),
         other => folder.damaged(&other.to_string()),
     }
 }
 
 impl Sled {
+    pub(crate) fn probe(root: &Path) -> Result<bool, Error> {
+        Ok(root.is_dir() && Folder::unlocked(root).current()?.is_some())
+    }
+
     pub(crate) fn open(root: &Path) -> Result<Self, Error> {
         let folder = Arc::new(Folder::lock(root)?);
         let current = folder.current()?;
