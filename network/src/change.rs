@@ -3,7 +3,7 @@
 use ermine_proto::names::{Host, Nick};
 
 use crate::records::AccountId;
-use crate::{Actor, Channel, ModeChange, Network, Signal, User};
+use crate::{Actor, AttachmentId, Channel, ModeChange, Network, Signal, User};
 
 /// Is shown each change together with the state of that moment. One event may make several, as
 /// when a newcomer's claim to a nick renames its holder first.
@@ -30,6 +30,10 @@ pub enum Change<'a> {
         user: &'a User,
         old: &'a Host,
     },
+    /// One connection of a visible user ends, for this reason.
+    Detaching(&'a User, AttachmentId, &'a str),
+    /// Or off.
+    AlwaysOn(&'a User),
     /// Or out.
     LoggedIn(&'a User),
     RealName(&'a User),

@@ -59,17 +59,71 @@ pub struct ListEntry {
 
 #[derive(Clone, Debug, Encode, Decode)]
 pub struct Member {
+    /// Its stay or, where two nodes seated the user at once, the first of them.
     #[n(0)]
     pub id: MemberId,
     #[n(1)]
     pub(crate) prefixes: Switches,
+    /// Sorted.
+    #[n(2)]
+    pub(crate) later_stays: Vec<(MemberId, Switches)>,
     #[cbor(skip)]
     pub(crate) visible: bool,
 }
 
 impl Member {
     pub fn has_prefix(&self, letter: char) -> bool {
-        self.prefixes.get(&letter).is_some()
+        self.stays_with(letter).next().is_some()
+    }
+
+    fn all_stays(&self) -> impl Iterator<Item = (MemberId, &Switches)> {
+        let later = self.later_stays.iter().map(|(id, prefixes)| (*id, prefixes));
+        std::iter::once((self.id, &self.prefixes)).chain(later)
+    }
+
+    /// To remove the member, end each of them.
+    pub fn stays(&self) -> impl Iterator<Item = MemberId> {
+        self.all_stays().map(|stay| stay.0)
+    }
+
+    /// To take a prefix away, take it from each of them.
+    pub fn stays_with(&self, letter: char) -> impl Iterator<Item = MemberId> {
+        self.all_stays().filter(move |stay| stay.1.get(&letter).is_some()).map(|stay| stay.0)
+    }
+
+    pub(crate) fn add_stay(&mut self, mut id: MemberId, mut prefixes: Switches) {
+        if id < self.id {
+            std::mem::swap(&mut id, &mut self.id);
+            std::mem::swap(&mut prefixes, &mut self.prefixes);
+        }
+        let at = self.later_stays.partition_point(|stay| stay.0 < id);
+        self.later_stays.insert(at, (id, prefixes));
+    }
+
+    /// Does nothing to the only stay.
+    pub(crate) fn remove_stay(&mut self, id: MemberId) -> Option<Switches> {
+        if id != self.id {
+            return self.later_stays.extract_if(.., |stay| stay.0 == id).next().map(|stay| stay.1);
+        }
+        let next = (!self.later_stays.is_empty()).then(|| self.later_stays.remove(0))?;
+        self.id = next.0;
+        Some(std::mem::replace(&mut self.prefixes, next.1))
+    }
+
+    /// Returns whether the member as a whole gained or lost the prefix.
+    pub(crate) fn switch_prefix(
+        &mut self,
+        id: MemberId,
+        letter: char,
+        stamp: Stamp,
+        on: bool,
+    ) -> bool {
+        let had = self.has_prefix(letter);
+        let later = self.later_stays.iter_mut().find(|stay| stay.0 == id).map(|stay| &mut stay.1);
+        if let Some(prefixes) = later.or((id == self.id).then_some(&mut self.prefixes)) {
+            prefixes.switch(letter, stamp, on);
+        }
+        had != self.has_prefix(letter)
     }
 }
 

@@ -1,11 +1,13 @@
 //! Events: the only way in which shared state changes.
 
+use std::net::IpAddr;
+
 use ermine_proto::names::{ChannelName, Host, Nick};
 use minicbor::{Decode, Encode};
 
 use crate::records::SavedChannel;
 use crate::{
-    ChannelId, EventId, Identity, Login, MemberId, NodeId, NodeInfo, RegistryChange,
+    AttachmentId, ChannelId, EventId, Identity, Login, MemberId, NodeId, NodeInfo, RegistryChange,
     SharedSettings, Stamp, UserId,
 };
 
@@ -54,7 +56,7 @@ pub enum Action {
     Announce(#[n(0)] NodeInfo),
     #[n(1)]
     Publish(#[n(0)] SharedSettings),
-    /// A new user of the origin.
+    /// A new user, with its first connection, which is to the origin.
     #[n(2)]
     Connect {
         #[n(0)]
@@ -77,7 +79,7 @@ pub enum Action {
         #[n(2)]
         killer: Option<Actor>,
     },
-    /// A new channel with its first member, who is a user of the origin.
+    /// A new channel with its first member.
     #[n(5)]
     Create {
         #[n(0)]
@@ -89,7 +91,7 @@ pub enum Action {
         #[n(3)]
         prefixes: String,
     },
-    /// Counts only from the user's own node, so two stays of one user in one channel never overlap.
+    /// Two nodes may seat one user at once. It is then a member until both stays have ended.
     #[n(6)]
     Join {
         #[n(0)]
@@ -137,6 +139,26 @@ pub enum Action {
     /// A new channel with no members, for a registration to keep.
     #[n(12)]
     Restore(#[n(0)] ChannelName, #[n(1)] Box<SavedChannel>),
+    /// One more connection, which is to the origin.
+    #[n(13)]
+    Attach {
+        #[n(0)]
+        user: UserId,
+        #[n(1)]
+        address: IpAddr,
+        #[n(2)]
+        is_secure: bool,
+    },
+    /// It never removes the user, since an `Attach` may be on its way. Only `Quit` does.
+    #[n(14)]
+    Detach {
+        #[n(0)]
+        user: UserId,
+        #[n(1)]
+        attachment: AttachmentId,
+        #[n(2)]
+        reason: String,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -158,6 +180,9 @@ pub enum UserUpdate {
     /// What is shown in place of the real host.
     #[n(7)]
     Host(#[n(0)] Option<Host>),
+    /// Whether it stays with no connection.
+    #[n(8)]
+    AlwaysOn(#[n(0)] bool),
 }
 
 /// What a letter means is the ircd's business.

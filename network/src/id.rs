@@ -34,6 +34,11 @@ pub struct UserId(#[n(0)] pub EventId);
 #[cbor(transparent)]
 pub struct ChannelId(#[n(0)] pub EventId);
 
+/// One connection of a user. Its node and epoch are those of the event.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
+#[cbor(transparent)]
+pub struct AttachmentId(#[n(0)] pub EventId);
+
 /// One stay in a channel. A kick that crosses a part and a new join leaves the new stay alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 #[cbor(transparent)]

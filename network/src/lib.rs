@@ -25,8 +25,8 @@ pub use event::{
     Action, Actor, Event, Message, MessageKind, ModeChange, Signal, Target, UserUpdate,
 };
 pub use garbage::Mark;
-pub use id::{ChannelId, EventId, MemberId, NodeId, Stamp, UserId};
+pub use id::{AttachmentId, ChannelId, EventId, MemberId, NodeId, Stamp, UserId};
 pub use log::{BadPacket, Log, LogConfig, PeerStatus, Step, Time, Wire};
 pub use registry::{Progress, RegistryChange, ServicesInfo, Term};
 pub use state::{Network, Node, NodeInfo, SharedSettings};
-pub use user::{Identity, Login, User};
+pub use user::{Attachment, Identity, Login, User};

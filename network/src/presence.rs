@@ -2,9 +2,7 @@
 
 use ermine_proto::names::Nick;
 
-use crate::{
-    Change, ChannelId, Departure, EventId, Network, NodeId, Observer, Stamp, User, UserId,
-};
+use crate::{Change, ChannelId, Departure, Network, NodeId, Observer, Stamp, User, UserId};
 
 impl Network {
     /// Hides or shows a node's users. This is each node's own view, and is not replicated.
@@ -14,18 +12,43 @@ impl Network {
             return;
         }
         for user in self.users_of(node) {
-            if hidden {
-                self.withdraw(user, Departure::Split, observer);
-            } else {
-                self.present(user, observer);
-            }
+            self.review_presence(user, Departure::Split, observer);
         }
     }
 
+    /// Those with a connection to the node.
     pub(crate) fn users_of(&self, node: NodeId) -> Vec<UserId> {
-        let first = UserId(EventId { node, ..EventId::default() });
-        let ids = self.facts.users.range(first..).map(|(id, _)| *id);
-        ids.take_while(|id| id.0.node == node).collect()
+        let is_there = |user: &User| user.attachments.iter().any(|it| it.id.0.node == node);
+        self.facts.users.values().filter(|user| is_there(user)).map(|user| user.id).collect()
+    }
+
+    /// A user is visible while it has a connection in reach, or is always on.
+    pub(crate) fn review_presence(
+        &mut self,
+        id: UserId,
+        why: Departure<'_>,
+        observer: &mut impl Observer,
+    ) {
+        let Some(user) = self.facts.users.get_mut(&id) else { return };
+        if user.attachments.is_empty() && !user.is_always_on() {
+            self.indexes.orphans.insert(id);
+        } else {
+            self.indexes.orphans.remove(&id);
+        }
+        let mut nodes = user.attachments.iter().map(|attachment| attachment.id.0.node);
+        let home = nodes.find(|node| !self.hidden.contains(node));
+        if home.is_none() && !user.is_always_on() {
+            return self.withdraw(id, why, observer);
+        }
+        let former = std::mem::replace(&mut user.home, home);
+        if !user.visible {
+            return self.present(id, observer);
+        }
+        self.indexes.users_by_node.entry(former).and_modify(|count| *count -= 1);
+        *self.indexes.users_by_node.entry(home).or_default() += 1;
+        if former.is_some() != home.is_some() && user.away.value.is_none() {
+            self.tell_of_user(id, observer, Change::Away);
+        }
     }
 
     pub(crate) fn rebuild_indexes(&mut self) {
@@ -39,18 +62,16 @@ impl Network {
         }
         self.index_registry();
         for user in self.facts.users.keys().copied().collect::<Vec<_>>() {
-            self.present(user, &mut ());
+            let login = self.facts.users[&user].login();
+            self.indexes.users_by_account.extend(login.map(|login| (login.id, user)));
+            self.review_presence(user, Departure::Split, &mut ());
         }
     }
 
-    /// Makes a user visible, unless its node is hidden.
-    pub(crate) fn present(&mut self, id: UserId, observer: &mut impl Observer) {
+    fn present(&mut self, id: UserId, observer: &mut impl Observer) {
         let Some(user) = self.facts.users.get_mut(&id) else { return };
-        if self.hidden.contains(&user.home()) {
-            return;
-        }
         user.visible = true;
-        *self.indexes.users_by_node.entry(user.home()).or_default() += 1;
+        *self.indexes.users_by_node.entry(user.home).or_default() += 1;
         for letter in user.modes() {
             *self.indexes.users_by_mode.entry(letter).or_default() += 1;
         }
@@ -73,7 +94,7 @@ impl Network {
         let heir = self.release_nick(id);
         let Some(user) = self.facts.users.get_mut(&id) else { return };
         user.visible = false;
-        self.indexes.users_by_node.entry(user.home()).and_modify(|count| *count -= 1);
+        self.indexes.users_by_node.entry(user.home).and_modify(|count| *count -= 1);
         for letter in user.modes() {
             self.indexes.users_by_mode.entry(letter).and_modify(|count| *count -= 1);
         }

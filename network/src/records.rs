@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use ermine_proto::names::{ChannelName, Host, Nick};
 use minicbor::{Decode, Encode};
 
-use crate::{ChannelId, ListEntry, Topic};
+use crate::{ChannelId, Identity, ListEntry, Topic};
 
 /// A store never reuses one, so a name that is dropped and registered again inherits nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
@@ -41,6 +41,41 @@ pub struct Account {
     /// Raising it logs out all who logged in before, as after the reset of a stolen password.
     #[n(6)]
     pub generation: u32,
+    #[cbor(n(7), default)]
+    pub presence: Presence,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+#[cbor(index_only)]
+pub enum Presence {
+    /// All of the account's connections are one user.
+    #[default]
+    #[n(0)]
+    Shared,
+    /// Likewise, and that user stays when they have gone.
+    #[n(1)]
+    AlwaysOn,
+    /// Each connection is a user of its own, as bots may want.
+    #[n(2)]
+    Separate,
+}
+
+/// What is stored of an always-on user, to bring it back when the whole network has been down.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct SavedUser {
+    #[n(0)]
+    pub nick: Nick,
+    #[n(1)]
+    pub identity: Identity,
+    #[n(2)]
+    pub real_name: String,
+    #[n(3)]
+    pub modes: String,
+    /// Each with the mode letters of its prefixes there.
+    #[n(4)]
+    pub channels: Vec<(ChannelName, String)>,
+    #[n(5)]
+    pub silenced: Vec<String>,
 }
 
 /// The bits are stored, so none is reassigned.

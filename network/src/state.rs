@@ -10,8 +10,9 @@ use sha2::{Digest, Sha256};
 use crate::claims::Claims;
 use crate::garbage::Garbage;
 use crate::lww::Lww;
+use crate::records::AccountId;
 use crate::registry::{Registry, RegistryIndexes};
-use crate::{Channel, ChannelId, NodeId, User, UserId};
+use crate::{Channel, ChannelId, EventId, NodeId, User, UserId};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub struct NodeInfo {
@@ -67,7 +68,11 @@ pub(crate) struct Facts {
 pub(crate) struct Indexes {
     pub nicks: Claims<UserId>,
     pub channel_names: Claims<ChannelId>,
-    pub users_by_node: BTreeMap<NodeId, usize>,
+    /// By home.
+    pub users_by_node: BTreeMap<Option<NodeId>, usize>,
+    /// Also the hidden ones.
+    pub users_by_account: BTreeSet<(AccountId, UserId)>,
+    pub orphans: BTreeSet<UserId>,
     pub users_by_mode: BTreeMap<char, usize>,
     pub registry: RegistryIndexes,
 }
@@ -137,12 +142,23 @@ impl Network {
         self.facts.users.range(after(last)).map(|(_, user)| &**user).filter(|user| user.visible)
     }
 
+    /// Also the hidden ones.
+    pub fn logged_in_to(&self, account: AccountId) -> impl Iterator<Item = UserId> {
+        let from = self.indexes.users_by_account.range((account, UserId(EventId::default()))..);
+        from.take_while(move |entry| entry.0 == account).map(|entry| entry.1)
+    }
+
+    /// A user whose last connection has ended without a `Quit`. Some node is to author one.
+    pub fn orphan(&self) -> Option<UserId> {
+        self.indexes.orphans.first().copied()
+    }
+
     pub fn user_count(&self) -> usize {
         self.indexes.users_by_node.values().sum()
     }
 
     pub fn users_on(&self, node: NodeId) -> usize {
-        self.indexes.users_by_node.get(&node).copied().unwrap_or(0)
+        self.indexes.users_by_node.get(&Some(node)).copied().unwrap_or(0)
     }
 
     pub fn users_with_mode(&self, letter: char) -> usize {

@@ -8,7 +8,7 @@ use minicbor::{Decode, Encode};
 
 use crate::lww::{Lww, Switches};
 use crate::records::{Account, AccountId};
-use crate::{Actor, ChannelId, EventId, NodeId, UserId};
+use crate::{Actor, AttachmentId, ChannelId, EventId, NodeId, UserId};
 
 /// What is known of a user from how it connected.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -21,6 +21,19 @@ pub struct Identity {
     pub address: IpAddr,
     #[n(3)]
     pub fingerprint: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
+pub struct Attachment {
+    /// Milliseconds since 1970.
+    #[n(0)]
+    pub since: u64,
+    #[n(1)]
+    pub id: AttachmentId,
+    #[n(2)]
+    pub address: IpAddr,
+    #[n(3)]
+    pub is_secure: bool,
 }
 
 /// An account, as it was when a user logged in to it.
@@ -65,6 +78,14 @@ pub struct User {
     pub(crate) account: Lww<Option<Box<Login>>>,
     #[n(10)]
     pub(crate) shown_host: Lww<Option<Host>>,
+    /// Oldest first.
+    #[n(11)]
+    pub(crate) attachments: Vec<Attachment>,
+    #[n(12)]
+    pub(crate) always_on: Lww<bool>,
+    /// The node of its oldest connection that is not hidden.
+    #[cbor(skip)]
+    pub(crate) home: Option<NodeId>,
     /// Set while an older claim holds the nick that this user claims.
     #[cbor(skip)]
     pub(crate) guest: Option<Box<Nick>>,
@@ -85,8 +106,23 @@ impl User {
         self.guest.is_some()
     }
 
+    /// The node of its oldest connection in reach. With none, the node that made it.
     pub fn home(&self) -> NodeId {
-        self.id.0.node
+        self.home.unwrap_or(self.id.0.node)
+    }
+
+    /// Whether it has a connection in reach.
+    pub fn is_connected(&self) -> bool {
+        self.home.is_some()
+    }
+
+    /// Oldest first, and also those to hidden nodes.
+    pub fn attachments(&self) -> &[Attachment] {
+        &self.attachments
+    }
+
+    pub fn is_always_on(&self) -> bool {
+        self.always_on.value
     }
 
     pub fn real_name(&self) -> &str {
@@ -94,7 +130,7 @@ impl User {
     }
 
     pub fn away(&self) -> Option<&str> {
-        self.away.value.as_deref()
+        self.away.value.as_deref().or(self.home.is_none().then_some("Not connected"))
     }
 
     pub fn account(&self) -> Option<&str> {

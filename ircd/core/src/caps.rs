@@ -34,6 +34,8 @@ impl Caps {
     pub const CHGHOST: Self = Self(1 << 15);
     pub const ACCOUNT_REGISTRATION: Self = Self(1 << 16);
     pub const SASL: Self = Self(1 << 17);
+    /// Only a declaration: every connection is shown what its user's others send.
+    pub const SELF_MESSAGE: Self = Self(1 << 18);
     /// The client has sent `CAP LS 302` or later.
     pub const VERSION_302: Self = Self(1 << 62);
     /// Mirrors user mode `D`, so that delivery to a channel need not look at users.
@@ -83,6 +85,7 @@ const TABLE: &[(&str, Caps)] = &[
     ("setname", Caps::SETNAME),
     ("standard-replies", Caps::STANDARD_REPLIES),
     ("userhost-in-names", Caps::USERHOST_IN_NAMES),
+    ("znc.in/self-message", Caps::SELF_MESSAGE),
 ];
 
 pub fn all() -> impl Iterator<Item = (&'static str, Caps)> {

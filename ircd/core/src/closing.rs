@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use ermine_ipc::clients::{ListenerId, Order};
-use ermine_network::Action;
+use ermine_network::{Action, AttachmentId, UserId};
 use ermine_proto::names::Host;
 use ermine_proto::{Line, clip};
 
@@ -36,27 +36,42 @@ impl Local {
 impl Core {
     pub(crate) fn disconnect(&mut self, id: ConnectionId, reason: &str) {
         let reason = clip(reason, lengths::REASON);
-        if let Some(user) = self.local.connections.get(id).and_then(|open| open.user()) {
-            self.emit(Action::Quit { user, reason: reason.to_owned(), killer: None });
+        if let Some((user, attachment)) = self.attachment_of(id) {
+            self.end_attachment(user, attachment, reason);
         }
         self.local.close(id, reason);
     }
 
+    fn attachment_of(&self, id: ConnectionId) -> Option<(UserId, AttachmentId)> {
+        self.local.connections.get(id).and_then(|open| open.user().zip(open.attachment))
+    }
+
+    /// The user goes with its last connection, unless it is always on.
+    pub(crate) fn end_attachment(&mut self, user: UserId, attachment: AttachmentId, reason: &str) {
+        let stays = self.network.user(user).is_some_and(|user| {
+            user.is_always_on() || user.attachments().iter().any(|other| other.id != attachment)
+        });
+        let reason = clip(reason, lengths::REASON).to_owned();
+        self.emit(match stays {
+            true => Action::Detach { user, attachment, reason },
+            false => Action::Quit { user, reason, killer: None },
+        });
+    }
+
     /// Closes them all first, so that they are not sent each other's QUITs.
     fn disconnect_together(&mut self, ids: Vec<ConnectionId>, reason: &str) {
-        let mut users = Vec::new();
+        let mut attachments = Vec::new();
         // From the back, each comes off the end of its rosters.
         for id in ids.into_iter().rev() {
-            let user = self.local.connections.get(id).and_then(|open| open.user());
-            if let Some(user) = user.and_then(|user| self.network.user(user)) {
-                self.local.indexes.detach(user);
-                users.push(user.id);
+            let attachment = self.attachment_of(id);
+            if let Some(user) = attachment.and_then(|(user, _)| self.network.user(user)) {
+                self.local.indexes.detach(user, id);
+                attachments.extend(attachment);
             }
             self.local.close(id, reason);
         }
-        for user in users {
-            let reason = clip(reason, lengths::REASON).to_owned();
-            self.emit(Action::Quit { user, reason, killer: None });
+        for (user, attachment) in attachments {
+            self.end_attachment(user, attachment, reason);
         }
     }
 

@@ -5,7 +5,8 @@ use std::net::IpAddr;
 
 use ermine_ipc::clients::{ListenerId, Token};
 use ermine_ipc::lookup::RequestId;
-use ermine_network::{ChannelId, UserId};
+use ermine_network::records::AccountId;
+use ermine_network::{AttachmentId, ChannelId, UserId};
 use ermine_proto::names::Nick;
 use minicbor::{Decode, Encode};
 
@@ -95,12 +96,26 @@ pub struct Connection {
     /// When it is renamed, if it then has someone else's registered nick.
     #[n(17)]
     pub nick_deadline: Option<u64>,
+    /// What the network knows it as, once it has a user.
+    #[n(18)]
+    pub attachment: Option<AttachmentId>,
+    /// The account that this connection itself has proved a right to.
+    #[n(19)]
+    pub account: Option<AccountId>,
+    #[n(20)]
+    pub is_secure: bool,
+    #[n(21)]
+    pub fingerprint: Option<Box<str>>,
 }
 
 impl Connection {
     pub fn new(registration: Registration, exempt: bool, now: u64) -> Self {
         Self {
             address: registration.address(),
+            is_secure: registration.endpoint.tls,
+            fingerprint: registration.endpoint.fingerprint.as_deref().map(Box::from),
+            attachment: None,
+            account: None,
             phase: Phase::Registering(Box::new(registration)),
             exempt,
             caps: Caps::NONE,

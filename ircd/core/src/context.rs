@@ -25,7 +25,7 @@ pub struct Context<'a> {
 impl Core {
     /// For what happens to a user of this node without its asking.
     pub(crate) fn context_of(&mut self, user: UserId) -> Option<Context<'_>> {
-        Context::new(self, self.local.receiver(user)?.id)
+        Context::new(self, self.local.receivers(user).first()?.id)
     }
 }
 

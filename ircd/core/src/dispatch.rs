@@ -74,9 +74,11 @@ impl Core {
     ) {
         let Some(mut cx) = Context::new(self, id) else { return };
         cx.local().out.begin_response(id, label);
+        cx.core.local.acting = Some(id);
         if let Err(reply) = handler(&mut cx) {
             cx.reply(reply);
         }
+        cx.core.local.acting = None;
         let (local, is_complete) = (cx.local(), cx.connection().wait.is_none());
         let (size, label) =
             local.out.end_response(cx.receiver(), local.name(), local.now.wall, is_complete);

@@ -8,7 +8,7 @@ use ermine_proto::names::Nick;
 use ermine_proto::numerics::{RPL_LOGOFF, RPL_LOGON, RPL_MONOFFLINE, RPL_MONONLINE};
 use ermine_proto::{CaseMapping, Folded, Reply};
 
-use crate::connection::{Connection, ConnectionId};
+use crate::connection::{Connection, ConnectionId, Receiver};
 use crate::context::Context;
 use crate::local::Local;
 
@@ -98,9 +98,11 @@ impl Local {
                 (Method::Watch, true) => watch_reply(RPL_LOGON, nick, user, self.now.wall),
                 (Method::Watch, false) => watch_reply(RPL_LOGOFF, nick, user, self.now.wall),
             };
-            let follower = self.connections.get(id).and_then(Connection::user);
-            if let Some(follower) = follower.and_then(|follower| network.user(follower)) {
-                self.tell(follower, &reply);
+            if let Some(connection) = self.connections.get(id)
+                && let Some(follower) = connection.user().and_then(|user| network.user(user))
+            {
+                let line = reply.to_line(self.name(), follower.nick());
+                self.send(Receiver { id, caps: connection.caps }, &line);
             }
         }
     }

@@ -25,6 +25,7 @@ mod merging;
 mod modes;
 mod outbox;
 mod policy;
+mod presence;
 mod queries;
 mod registration;
 mod replication;

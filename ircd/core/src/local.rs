@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::{IpAddr, Ipv6Addr};
 
 use ermine_ipc::lookup::RequestId;
-use ermine_network::records::AccountId;
 use ermine_network::{ChannelId, Network, NodeId, User, UserId};
 use ermine_proto::{Line, Reply};
 use ermine_settings::Settings;
@@ -76,6 +75,9 @@ pub struct Local {
     /// Channels whose names older ones have taken. Empty between steps.
     #[cbor(skip)]
     pub outranked: Vec<ChannelId>,
+    /// The connection whose command is running.
+    #[cbor(skip)]
+    pub acting: Option<ConnectionId>,
     /// Empty between steps.
     #[cbor(skip)]
     pub follow_ups: VecDeque<FollowUp>,
@@ -85,13 +87,14 @@ pub struct Local {
 #[derive(Default)]
 pub struct Indexes {
     pub connection_count: usize,
+    /// How many of those have a user.
+    pub attached: usize,
     pub by_address: BTreeMap<IpAddr, usize>,
-    pub by_user: BTreeMap<UserId, Receiver>,
+    /// Each sorted, and never empty.
+    pub by_user: BTreeMap<UserId, Vec<Receiver>>,
     pub requests: BTreeMap<RequestId, ConnectionId>,
     /// Those whose answer from services waits for the records that came before it.
     pub answered: BTreeSet<ConnectionId>,
-    pub by_account: BTreeMap<AccountId, BTreeSet<UserId>>,
-    account_of: BTreeMap<UserId, AccountId>,
     pub timers: BTreeSet<(u64, ConnectionId)>,
     pub rosters: Rosters,
     pub followers: Followers,
@@ -124,8 +127,9 @@ impl Indexes {
     /// Starts delivery to a user, or brings it up to date with its capabilities and modes.
     pub fn attach(&mut self, user: &User, mut receiver: Receiver) {
         receiver.caps = receiver.caps.switched(Caps::DEAF, user.has_mode(DEAF));
-        self.by_user.insert(user.id, receiver);
-        self.file_under(user.id, user.login().map(|login| login.id));
+        let receivers = self.by_user.entry(user.id).or_insert_with(|| Vec::with_capacity(1));
+        self.attached += 1 - receivers.extract_if(.., |other| other.id == receiver.id).count();
+        receivers.insert(receivers.partition_point(|other| *other < receiver), receiver);
         user.channels().iter().for_each(|channel| self.rosters.enter(*channel, receiver));
         if user.has_mode(SERVER_NOTICES) {
             self.takes_server_notices.insert(user.id);
@@ -134,24 +138,13 @@ impl Indexes {
         }
     }
 
-    pub fn detach(&mut self, user: &User) {
-        let Some(receiver) = self.by_user.remove(&user.id) else { return };
-        user.channels().iter().for_each(|channel| self.rosters.leave(*channel, receiver.id));
-        self.takes_server_notices.remove(&user.id);
-        self.file_under(user.id, None);
-    }
-
-    fn file_under(&mut self, user: UserId, account: Option<AccountId>) {
-        if let Some(former) = self.account_of.remove(&user)
-            && let Some(users) = self.by_account.get_mut(&former)
-            && users.remove(&user)
-            && users.is_empty()
-        {
-            self.by_account.remove(&former);
-        }
-        if let Some(account) = account {
-            self.account_of.insert(user, account);
-            self.by_account.entry(account).or_default().insert(user);
+    pub fn detach(&mut self, user: &User, id: ConnectionId) {
+        let Some(receivers) = self.by_user.get_mut(&user.id) else { return };
+        self.attached -= receivers.extract_if(.., |receiver| receiver.id == id).count();
+        user.channels().iter().for_each(|channel| self.rosters.leave(*channel, id));
+        if receivers.is_empty() {
+            self.by_user.remove(&user.id);
+            self.takes_server_notices.remove(&user.id);
         }
     }
 }
@@ -181,6 +174,7 @@ impl Local {
             services_caps: BTreeMap::new(),
             indexes: Indexes::default(),
             outranked: Vec::new(),
+            acting: None,
             follow_ups: VecDeque::new(),
         }
     }
@@ -205,15 +199,21 @@ impl Local {
         &self.settings.name
     }
 
-    /// None for a user of another node.
-    pub fn receiver(&self, user: UserId) -> Option<Receiver> {
-        self.indexes.by_user.get(&user).copied()
+    /// The user's connections to this node.
+    pub fn receivers(&self, user: UserId) -> &[Receiver] {
+        self.indexes.by_user.get(&user).map_or(&[], Vec::as_slice)
     }
 
-    /// None for a user of another node.
+    pub fn serves(&self, user: UserId) -> bool {
+        self.indexes.by_user.contains_key(&user)
+    }
+
+    /// None for a user with no connection to this node.
     pub fn idle_seconds(&self, user: &User) -> Option<u64> {
-        let connection = self.connections.get(self.receiver(user.id)?.id)?;
-        Some(self.now.steady.saturating_sub(connection.last_spoke) / 1000)
+        let connections =
+            self.receivers(user.id).iter().filter_map(|to| self.connections.get(to.id));
+        let last_spoke = connections.map(|connection| connection.last_spoke).max()?;
+        Some(self.now.steady.saturating_sub(last_spoke) / 1000)
     }
 
     pub fn new_request(&mut self, asker: ConnectionId) -> RequestId {
@@ -226,10 +226,10 @@ impl Local {
         self.out.send([to], &Tags::at(self.now.wall), line);
     }
 
-    /// Does nothing for a user of another node.
+    /// On each of the user's connections to this node.
     pub fn tell(&self, user: &User, reply: &Reply) {
-        if let Some(to) = self.receiver(user.id) {
-            self.send(to, &reply.to_line(self.name(), user.nick()));
+        for to in self.receivers(user.id) {
+            self.send(*to, &reply.to_line(self.name(), user.nick()));
         }
     }
 

@@ -43,6 +43,9 @@ impl Core {
                 // This is no response to a command, so it must not touch a wait or its label.
                 let Some(mut cx) = Context::new(self, member.id) else { continue };
                 let Some(user) = cx.connection().user() else { continue };
+                if cx.network().channel(id).is_none_or(|loser| loser.member(user).is_none()) {
+                    continue;
+                }
                 let outcome = commands::leave(&mut cx, id, Some(REASON.into()));
                 cx.report(outcome);
                 let (name, key) = (name.clone(), key.clone());
@@ -59,8 +62,7 @@ impl Core {
         let is_due = |migrant: &mut Migrant| !is_early || migrant.deadline <= self.local.now.steady;
         for migrant in Vec::from_iter(self.local.migrants.extract_if(.., is_due)) {
             has_acted = true;
-            let to = self.local.receiver(migrant.user);
-            if let Some(mut cx) = to.and_then(|to| Context::new(self, to.id)) {
+            if let Some(mut cx) = self.context_of(migrant.user) {
                 let outcome =
                     commands::join_namesake(&mut cx, migrant.name, migrant.key.as_deref());
                 cx.report(outcome);

@@ -6,6 +6,7 @@ use ermine_proto::{Line, Reply, mask};
 
 use crate::Core;
 use crate::commands::{self, Command};
+use crate::connection::Receiver;
 use crate::context::{Context, Outcome};
 use crate::waits::Awaited;
 
@@ -74,9 +75,8 @@ impl Core {
     }
 
     pub(crate) fn take_answer(&mut self, query: EventId, asker: UserId, lines: &[String]) {
-        let Some(to) = self.local.receiver(asker) else { return };
-        if matches!(self.awaited_by(to.id), Some(Awaited::Answer(asked, _)) if *asked == query) {
-            self.leave_outranked_channels();
+        let has_asked = |to: &&Receiver| matches!(self.awaited_by(to.id), Some(Awaited::Answer(asked, _)) if *asked == query);
+        if let Some(to) = self.local.receivers(asker).iter().find(has_asked) {
             self.resume(to.id, |cx, _| {
                 lines.iter().take(MAX_ANSWER_LINES).for_each(|line| cx.send(&Line::relayed(line)));
                 Ok(())

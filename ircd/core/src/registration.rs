@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use ermine_calls::Hidden;
 use ermine_ipc::clients::{Endpoint, Order, Token};
 use ermine_ipc::lookup::{Found, Lookup};
-use ermine_network::{Action, Identity, Login, UserId, UserUpdate};
+use ermine_network::{Action, AttachmentId, Identity, Login, UserId, UserUpdate};
 use ermine_proto::names::{Host, Nick, Username};
 use ermine_proto::numerics::{
     ERR_NICKNAMEINUSE, ERR_PASSWDMISMATCH, ERR_SASLABORTED, RPL_CREATED, RPL_MYINFO, RPL_UMODEIS,
@@ -24,7 +24,7 @@ use crate::local::address_block;
 use crate::modes::{channel, user};
 use crate::services::Purpose;
 use crate::waits::Awaited;
-use crate::{Core, Request, commands, isupport};
+use crate::{Core, Request, commands, isupport, presence};
 
 /// Milliseconds past a look-up's own time-out after which the worker is taken to be gone.
 const WORKER_GRACE: u64 = 1_000;
@@ -33,7 +33,7 @@ const WORKER_GRACE: u64 = 1_000;
 #[derive(Debug, Encode, Decode)]
 pub struct Registration {
     #[n(0)]
-    endpoint: Endpoint,
+    pub endpoint: Endpoint,
     /// Steady milliseconds.
     #[n(1)]
     pub opened: u64,
@@ -63,10 +63,6 @@ pub struct Registration {
 impl Registration {
     pub fn address(&self) -> IpAddr {
         self.endpoint.peer.ip().to_canonical()
-    }
-
-    pub fn fingerprint(&self) -> Option<&String> {
-        self.endpoint.fingerprint.as_ref()
     }
 
     pub fn lookup_deadline(&self) -> Option<u64> {
@@ -189,6 +185,14 @@ impl Context<'_> {
             self.wait_for(Awaited::Lookup);
             return Ok(());
         }
+        let shared = form.login.as_ref().and_then(|it| presence::user_to_join(self.network(), it));
+        if let Some(user) = shared.map(|user| user.id) {
+            self.end_registration();
+            self.attach_to(user);
+            self.welcome()?;
+            self.catch_up();
+            return Ok(());
+        }
         if self.network().user_named(nick).is_some() {
             let taken = self.connection_mut().registration_mut().and_then(|form| form.nick.take());
             return Err(ERR_NICKNAMEINUSE.args(taken));
@@ -201,26 +205,31 @@ impl Context<'_> {
         };
         let modes = form.modes.chars().chain(form.endpoint.tls.then_some(user::SECURE)).collect();
         let (nick, real_name, login) = (nick.clone(), real_name.clone(), form.login.clone());
-        if self.connection_mut().sasl.take().is_some() {
-            self.reply(ERR_SASLABORTED);
-        }
-        let user = UserId(self.emit(Action::Connect { nick, identity, real_name, modes }));
-        let (now, caps) = (self.now(), self.connection().caps);
-        let connection = self.connection_mut();
-        (connection.phase, connection.last_spoke) = (Phase::Registered(user), now);
+        self.end_registration();
+        let made = self.emit(Action::Connect { nick, identity, real_name, modes });
+        let (user, connection) = (UserId(made), self.connection_mut());
+        (connection.phase, connection.attachment) =
+            (Phase::Registered(user), Some(AttachmentId(made)));
         // Before the client is attached, so that it hears nothing ahead of its welcome.
         if login.is_some() {
             self.emit(Action::Update(user, UserUpdate::Account(login)));
             self.review_login();
         }
-        self.set_caps(caps);
-        self.core.local.schedule(self.id());
+        self.set_caps(self.connection().caps);
         self.welcome()?;
         self.review_nick(true);
         Ok(())
     }
 
-    fn welcome(&self) -> Outcome {
+    fn end_registration(&mut self) {
+        self.connection_mut().last_spoke = self.now();
+        if self.connection_mut().sasl.take().is_some() {
+            self.reply(ERR_SASLABORTED);
+        }
+    }
+
+    fn welcome(&mut self) -> Outcome {
+        self.core.local.schedule(self.id());
         let (local, user) = (self.local(), self.user()?);
         let (name, version) = (local.name(), &local.version);
         let greeting =

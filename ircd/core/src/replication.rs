@@ -20,6 +20,11 @@ pub enum FollowUp {
     ReviewServices,
     ReviewAccount(AccountId),
     ReviewNick(UserId),
+    /// Another connection has logged this one's user in or out.
+    Oust(ConnectionId),
+    /// The account may have more than one user.
+    MergeUsers(AccountId),
+    SaveUser(AccountId),
     ReviewRegistration(ChannelId),
     /// A registered channel's topic, modes or lists have changed.
     Save(ChannelId),
@@ -61,7 +66,7 @@ impl Core {
             }
             match self.log.poll(self.local.now.into(), &mut self.network, &mut self.local.out) {
                 Some(step) => self.carry_out(step),
-                None if self.merge_channels() => {}
+                None if self.merge_channels() || self.remove_orphan() => {}
                 None => return,
             }
         }
@@ -74,6 +79,9 @@ impl Core {
             FollowUp::KeepGuestNick(user) => self.keep_guest_nick(user),
             FollowUp::ReviewServices => self.review_services(),
             FollowUp::ReviewAccount(account) => self.review_account(account),
+            FollowUp::MergeUsers(account) => self.merge_users(account),
+            FollowUp::SaveUser(account) => self.save_user(account),
+            FollowUp::Oust(id) => self.disconnect(id, "Logged out"),
             FollowUp::ReviewNick(user) => {
                 self.context_of(user).into_iter().for_each(|mut cx| cx.review_nick(true));
             }

@@ -35,9 +35,9 @@ impl Rosters {
     }
 
     /// Each who shares a channel with the user, once, and without `except`.
-    pub fn around(&self, user: &User, except: Option<Receiver>) -> Vec<Receiver> {
+    pub fn around(&self, user: &User, except: &[Receiver]) -> Vec<Receiver> {
         let all = user.channels().iter().flat_map(|channel| self.of(*channel));
-        let mut neighbours: Vec<_> = all.filter(|receiver| Some(*receiver) != except).collect();
+        let mut neighbours: Vec<_> = all.filter(|receiver| !except.contains(receiver)).collect();
         if user.channels().len() > 1 {
             // A stable sort merges the sorted runs.
             neighbours.sort();

@@ -41,14 +41,6 @@ impl Network {
         prefixes: &str,
         observer: &mut impl Observer,
     ) {
-        // Only one run's joins are in the same order everywhere.
-        if (event.id.node, event.id.epoch) != (user.0.node, user.0.epoch) {
-            return;
-        }
-        // A kick from the old stay may come before this or after it, so the new one must replace it.
-        if let Some(stay) = self.channel(id).and_then(|channel| channel.members.get(&user)) {
-            self.leave(id, user, stay.id, None, None, observer);
-        }
         let Some(channel) = self.facts.channels.get_mut(&id) else { return };
         let Some(user) = self.facts.users.get_mut(&user) else {
             // Where the user has yet to go, the channel is in use, and others may still join it.
@@ -57,12 +49,13 @@ impl Network {
             }
             return;
         };
-        let Err(at) = user.channels.binary_search(&id) else { return };
-        user.channels.insert(at, id);
-        let prefixes = Switches::on(prefixes, event.stamp());
-        channel
-            .members
-            .insert(user.id, Member { id: MemberId(event.id), prefixes, visible: false });
+        let (stay, prefixes) = (MemberId(event.id), Switches::on(prefixes, event.stamp()));
+        if let Some(member) = channel.members.get_mut(&user.id) {
+            return member.add_stay(stay, prefixes);
+        }
+        user.channels.insert(user.channels.partition_point(|other| *other < id), id);
+        let member = Member { id: stay, prefixes, later_stays: Vec::new(), visible: false };
+        channel.members.insert(user.id, member);
         self.garbage.refilled(id);
         if user.visible {
             let user = user.id;
@@ -80,7 +73,10 @@ impl Network {
         observer: &mut impl Observer,
     ) {
         let Some(channel) = self.channel(id) else { return };
-        if channel.members.get(&user_id).is_none_or(|stay| stay.id != member) {
+        let Some(held) = channel.members.get(&user_id) else { return };
+        if !held.later_stays.is_empty() {
+            return self.end_one_stay(id, user_id, member, observer);
+        } else if held.id != member {
             return;
         }
         self.tell_of_user(user_id, observer, |user| Change::Leaving {
@@ -93,6 +89,31 @@ impl Network {
         self.remove_member(id, user_id);
         if let Some(user) = self.facts.users.get_mut(&user_id) {
             user.channels.retain(|channel| *channel != id);
+        }
+    }
+
+    /// The user stays a member, and loses the prefixes that it had by this stay alone.
+    fn end_one_stay(
+        &mut self,
+        id: ChannelId,
+        user: UserId,
+        stay: MemberId,
+        observer: &mut impl Observer,
+    ) {
+        let member = self.facts.channels.get_mut(&id).and_then(|it| it.members.get_mut(&user));
+        let Some(member) = member else { return };
+        let Some(prefixes) = member.remove_stay(stay) else { return };
+        let lost =
+            prefixes.letters().filter(|letter| member.visible && !member.has_prefix(*letter));
+        let lost = Vec::from_iter(lost.map(|letter| ModeChange::Prefix {
+            letter,
+            user,
+            member: stay,
+            on: false,
+        }));
+        if let Some(user) = self.user(user).filter(|_| !lost.is_empty()) {
+            let by = Actor { user: None, mask: self.server_of(user).into() };
+            observer.see(self, Change::Modes(&self.facts.channels[&id], &by, &lost));
         }
     }
 
@@ -151,8 +172,8 @@ impl Network {
                 channel.lists.write(key, stamp, on.then(entry)) && was_listed != *on
             }
             ModeChange::Prefix { letter, user, member, on } => {
-                let stay = channel.members.get_mut(user).filter(|stay| stay.id == *member);
-                stay.is_some_and(|stay| stay.prefixes.switch(*letter, stamp, *on) && stay.visible)
+                let held = channel.members.get_mut(user);
+                held.is_some_and(|it| it.switch_prefix(*member, *letter, stamp, *on) && it.visible)
             }
         });
         if !noticeable.is_empty() {

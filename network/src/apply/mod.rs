@@ -40,6 +40,12 @@ impl Network {
                 self.set_modes(event, *channel, by, changes, observer)
             }
             Action::Registry(term, change) => self.change_registry(event, *term, change, observer),
+            Action::Attach { user, address, is_secure } => {
+                self.attach(event, *user, *address, *is_secure, observer);
+            }
+            Action::Detach { user, attachment, reason } => {
+                self.detach(*user, *attachment, reason, observer);
+            }
             Action::Restore(name, saved) => self.restore(event, name, saved),
             Action::Signal(signal) if !self.is_hidden(event.id.node) => {
                 observer.see(self, Change::Signal(signal))
@@ -58,8 +64,12 @@ impl Network {
         if epoch == node.epoch {
             node.info.write(event.stamp(), info.clone());
         }
-        for user in self.users_of(event.id.node).into_iter().filter(|user| user.0.epoch < epoch) {
-            self.remove_user(user, Departure::Split, observer);
+        for id in self.users_of(event.id.node) {
+            if let Some(user) = self.facts.users.get_mut(&id) {
+                user.attachments
+                    .retain(|it| it.id.0.node != event.id.node || it.id.0.epoch >= epoch);
+            }
+            self.review_presence(id, Departure::Split, observer);
         }
     }
 }

@@ -1,11 +1,17 @@
 //! Events about users.
 
+use std::net::IpAddr;
+
 use ermine_proto::names::Nick;
 
 use crate::lww::{Lww, Switches, last_writes};
 use crate::{
-    Change, Departure, Event, Identity, Network, Observer, Stamp, User, UserId, UserUpdate,
+    Attachment, AttachmentId, Change, Departure, Event, Identity, Network, Observer, Stamp, User,
+    UserId, UserUpdate,
 };
+
+/// The user mode by which `Connect` says that its connection has TLS.
+const SECURE: char = 'Z';
 
 /// A guest nick belongs to the user whose id it spells, whatever an event says.
 fn claimable(nick: &Nick, id: UserId) -> Nick {
@@ -23,9 +29,7 @@ impl Network {
         observer: &mut impl Observer,
     ) {
         let (id, stamp) = (UserId(event.id), event.stamp());
-        let epoch_has_ended =
-            self.node(event.id.node).is_some_and(|node| node.epoch > event.id.epoch);
-        if epoch_has_ended || self.facts.users.contains_key(&id) {
+        if self.facts.users.contains_key(&id) {
             return;
         }
         let user = User {
@@ -40,12 +44,52 @@ impl Network {
             accepted: Lww::default(),
             account: Lww::default(),
             shown_host: Lww::default(),
+            attachments: Vec::new(),
+            always_on: Lww::default(),
+            home: None,
             guest: None,
             channels: Vec::new(),
             visible: false,
         };
         self.facts.users.insert(id, Box::new(user));
-        self.present(id, observer);
+        self.attach(event, id, identity.address, modes.contains(SECURE), observer);
+    }
+
+    pub(super) fn attach(
+        &mut self,
+        event: &Event,
+        id: UserId,
+        address: IpAddr,
+        is_secure: bool,
+        observer: &mut impl Observer,
+    ) {
+        let has_ended = self.node(event.id.node).is_some_and(|node| node.epoch > event.id.epoch);
+        let Some(user) = self.facts.users.get_mut(&id) else { return };
+        let new = Attachment { since: event.time, id: AttachmentId(event.id), address, is_secure };
+        if let (Err(at), false) = (user.attachments.binary_search(&new), has_ended) {
+            // Most users only ever have one.
+            user.attachments.reserve_exact(1);
+            user.attachments.insert(at, new);
+        }
+        self.review_presence(id, Departure::Split, observer);
+    }
+
+    pub(super) fn detach(
+        &mut self,
+        id: UserId,
+        attachment: AttachmentId,
+        reason: &str,
+        observer: &mut impl Observer,
+    ) {
+        if let Some(user) =
+            self.user(id).filter(|it| it.attachments.iter().any(|it| it.id == attachment))
+        {
+            observer.see(self, Change::Detaching(user, attachment, reason));
+        }
+        if let Some(user) = self.facts.users.get_mut(&id) {
+            user.attachments.retain(|it| it.id != attachment);
+        }
+        self.review_presence(id, Departure::Quit(reason), observer);
     }
 
     pub(super) fn remove_user(
@@ -56,6 +100,10 @@ impl Network {
     ) {
         self.withdraw(id, why, observer);
         let Some(user) = self.facts.users.remove(&id) else { return };
+        self.indexes.orphans.remove(&id);
+        user.login()
+            .into_iter()
+            .for_each(|it| _ = self.indexes.users_by_account.remove(&(it.id, id)));
         for channel in user.channels {
             self.remove_member(channel, id);
         }
@@ -96,8 +144,18 @@ impl Network {
             UserUpdate::Silenced(masks) => _ = user.silenced.write(stamp, masks.clone()),
             UserUpdate::Accepted(users) => _ = user.accepted.write(stamp, users.clone()),
             UserUpdate::Account(login) => {
+                let former = user.login().map(|login| login.id);
                 if user.account.write(stamp, login.clone().map(Box::new)) {
+                    let index = &mut self.indexes.users_by_account;
+                    former.into_iter().for_each(|account| _ = index.remove(&(account, id)));
+                    index.extend(login.iter().map(|login| (login.id, id)));
                     self.tell_of_user(id, observer, Change::LoggedIn);
+                }
+            }
+            UserUpdate::AlwaysOn(on) => {
+                if user.always_on.write(stamp, *on) {
+                    self.tell_of_user(id, observer, Change::AlwaysOn);
+                    self.review_presence(id, Departure::Quit("No longer always on"), observer);
                 }
             }
             UserUpdate::Host(host) => {

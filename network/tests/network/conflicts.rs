@@ -143,9 +143,17 @@ fn a_repeated_join_that_crosses_a_kick_starts_a_new_stay() {
 }
 
 #[test]
-fn only_a_users_own_node_joins_it() {
+fn a_user_whom_two_nodes_seat_at_once_is_a_member_until_both_stays_end() {
     let mut s = Scene::new();
-    s.a.author(Action::Join { channel: s.channel, user: s.bob });
+    let first = MemberId(s.a.author(Action::Join { channel: s.channel, user: s.bob }));
+    let second = s.bob_joins();
+    s.a.author(mode(s.channel, op(s.bob, first, true)));
+    let bob = s.bob;
+    assert_eq!(s.merged_channel().member_count(), 2);
+    assert!(s.merged_channel().member(bob).unwrap().has_prefix('o'));
+    s.b.author(leave(s.channel, bob, first));
+    assert!(!s.merged_channel().member(bob).unwrap().has_prefix('o'));
+    s.a.author(leave(s.channel, bob, second));
     assert_eq!(s.merged_channel().member_count(), 1);
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use ermine_network::{
-    Action, ChannelId, Event, EventId, MemberId, Network, NodeId, UserId, UserUpdate,
+    Action, AttachmentId, ChannelId, Event, EventId, MemberId, Network, NodeId, UserId, UserUpdate,
 };
 use ermine_proto::CaseMapping;
 use fastrand::Rng;
@@ -23,7 +23,12 @@ fn odd(rng: &mut Rng, past: &[Event]) -> Action {
     let user = UserId(pick(|action| matches!(action, Action::Connect { .. })));
     let channel = ChannelId(pick(|a| matches!(a, Action::Create { .. } | Action::Restore(..))));
     let member = MemberId(pick(|a| matches!(a, Action::Join { .. } | Action::Create { .. })));
-    match rng.u8(..18) {
+    let attachment =
+        AttachmentId(pick(|a| matches!(a, Action::Connect { .. } | Action::Attach { .. })));
+    match rng.u8(..23) {
+        18 | 19 => Action::Attach { user, address: [192, 0, 2, 9].into(), is_secure: rng.bool() },
+        20 | 21 => Action::Detach { user, attachment, reason: "Gone".into() },
+        22 => Action::Update(user, UserUpdate::AlwaysOn(rng.bool())),
         13.. => crate::registry::any_from_services(rng, channel),
         0 => connect("0guest"),
         1 => rename(user, if rng.bool() { "0guest" } else { any_nick(rng) }),

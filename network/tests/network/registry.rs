@@ -17,7 +17,16 @@ pub fn in_term(term: u64, change: RegistryChange) -> Action {
 pub fn account(id: u64, name: &str) -> Account {
     let (id, name) = (AccountId(id), Nick::new(name).unwrap());
     let nicks = vec![name.clone()];
-    Account { id, name, nicks, enforce: true, suspended: false, host: None, generation: 0 }
+    Account {
+        id,
+        name,
+        nicks,
+        enforce: true,
+        suspended: false,
+        host: None,
+        generation: 0,
+        presence: Default::default(),
+    }
 }
 
 pub fn register(id: u64, channel: ChannelId) -> RegistryChange {

@@ -7,8 +7,8 @@ use std::path::PathBuf;
 
 use ermine_network::records::{AccountId, RegistrationId};
 use ermine_network::{
-    Action, Actor, ChannelId, Event, EventId, MemberId, Message, MessageKind, Network, NodeId,
-    RegistryChange, Signal, Target, UserId, UserUpdate,
+    Action, Actor, AttachmentId, ChannelId, Event, EventId, MemberId, Message, MessageKind,
+    Network, NodeId, RegistryChange, Signal, Target, UserId, UserUpdate,
 };
 use ermine_proto::CaseMapping;
 use ermine_proto::names::Host;
@@ -57,6 +57,9 @@ pub fn events() -> Vec<Event> {
         rename(ann, "anna"),
         away(ann, "Out"),
         restore("#b"),
+        Action::Attach { user: ann, address: [192, 0, 2, 9].into(), is_secure: true },
+        Action::Detach { user: ann, attachment: AttachmentId(nth(2)), reason: text() },
+        Action::Update(ann, UserUpdate::AlwaysOn(true)),
         in_term(1, info(9)),
         in_term(1, RegistryChange::Account(account(1, "ann"))),
         in_term(1, register(1, channel)),

@@ -190,7 +190,7 @@ pub enum Refusal {
     InvalidCode,
 }
 
-/// What the caller's own node is to do. It tells the caller how the last three turn out.
+/// What the caller's own node is to do. It tells the caller how `Ghost` and those after it turn out.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub enum Effect {
     #[n(0)]
@@ -215,6 +215,12 @@ pub enum Effect {
     /// The node checks the caller's permissions.
     #[n(7)]
     Channel(#[n(0)] RegistrationId, #[n(1)] ChannelAct),
+    /// Lists the connections of the caller's account, each with a name.
+    #[n(8)]
+    ListConnections,
+    /// Closes the one of this name.
+    #[n(9)]
+    CloseConnection(#[n(0)] String),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -1,6 +1,8 @@
 //! The messages between a services process and the ircd beside it, one to a frame.
 
-use ermine_network::records::{Account, AccountId, Registration, RegistrationId, SavedChannel};
+use ermine_network::records::{
+    Account, AccountId, Registration, RegistrationId, SavedChannel, SavedUser,
+};
 use ermine_proto::CaseMapping;
 use minicbor::{Decode, Encode};
 
@@ -23,6 +25,10 @@ pub enum FromServices {
     Ready,
     #[n(4)]
     Answer(#[n(0)] CallId, #[n(1)] Answer),
+    /// The always-on users that are stored: after the records, if they are republished, and before
+    /// `Ready`.
+    #[n(5)]
+    Users(#[n(0)] Vec<(AccountId, SavedUser)>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -46,6 +52,9 @@ pub enum ToServices {
     /// published and does not raise the revision.
     #[n(3)]
     Save(#[n(0)] RegistrationId, #[n(1)] SavedChannel),
+    /// Likewise for an account's always-on user. None if it has none.
+    #[n(4)]
+    SaveUser(#[n(0)] AccountId, #[n(1)] Option<SavedUser>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -23,8 +23,13 @@ pub fn topic(channel: &Channel) -> Vec<Reply> {
     ]
 }
 
-pub fn names(network: &Network, local: &Local, channel: &Channel, asker: &User) -> Vec<Reply> {
-    let caps = local.receiver(asker.id).map_or(Caps::NONE, |to| to.caps);
+pub fn names(
+    network: &Network,
+    local: &Local,
+    channel: &Channel,
+    asker: &User,
+    caps: Caps,
+) -> Vec<Reply> {
     let is_member = channel.member(asker.id).is_some();
     let entry = |(id, member): (UserId, &Member)| {
         let user = network.user(id);
@@ -44,6 +49,27 @@ pub fn names(network: &Network, local: &Local, channel: &Channel, asker: &User) 
     };
     let head = RPL_NAMREPLY.arg(kind).arg(&channel.name);
     head.packed(local.name(), asker.nick(), channel.members().filter_map(entry), ' ')
+}
+
+fn join_line(user: &User, channel: &Channel, is_extended: bool) -> Line {
+    let join = Line::new(user.mask(), "JOIN").arg(&channel.name);
+    if is_extended { join.arg(user.account().unwrap_or("*")).text(user.real_name()) } else { join }
+}
+
+/// What follows a connection's own JOIN.
+fn introduce(network: &Network, local: &Local, to: Receiver, user: &User, channel: &Channel) {
+    let members = names(network, local, channel, user, to.caps);
+    for reply in
+        topic(channel).into_iter().chain(members).chain([RPL_ENDOFNAMES.arg(&channel.name)])
+    {
+        local.send(to, &reply.to_line(local.name(), user.nick()));
+    }
+}
+
+/// Tells a connection of a channel that its user was in before it came.
+pub fn rejoin(network: &Network, local: &Local, to: Receiver, user: &User, channel: &Channel) {
+    local.send(to, &join_line(user, channel, to.caps.has(Caps::EXTENDED_JOIN)));
+    introduce(network, local, to, user, channel);
 }
 
 /// A change as it is spelled: its letter, whether it sets, and its parameter.
@@ -88,21 +114,18 @@ impl Announcer<'_> {
     }
 
     pub(super) fn joined(&mut self, network: &Network, channel: &Channel, user: &User) {
-        let own = self.local.receiver(user.id);
-        if let Some(own) = own {
-            self.local.indexes.rosters.enter(channel.id, own);
-        }
+        let own = self.local.receivers(user.id).to_vec();
+        own.iter().for_each(|own| self.local.indexes.rosters.enter(channel.id, *own));
         if self.event.is_some() {
             self.local.count_join(channel);
         }
         let roster = self.roster(channel);
-        let wants_more = |to: &Receiver| to.caps.has(Caps::EXTENDED_JOIN);
-        let join = Line::new(user.mask(), "JOIN").arg(&channel.name);
-        self.send_grouped(roster.clone().filter(|to| !wants_more(to)), &join);
-        let extended = join.arg(user.account().unwrap_or("*")).text(user.real_name());
-        self.send_grouped(roster.clone().filter(wants_more), &extended);
+        for is_extended in [false, true] {
+            let to = roster.clone().filter(|to| to.caps.has(Caps::EXTENDED_JOIN) == is_extended);
+            self.send_grouped(to, &join_line(user, channel, is_extended));
+        }
 
-        let others = roster.filter(|to| Some(*to) != own);
+        let others = roster.filter(|to| !own.contains(to));
         if user.away().is_some() {
             self.send(others.clone().filter(|to| to.caps.has(Caps::AWAY_NOTIFY)), &away_line(user));
         }
@@ -114,11 +137,7 @@ impl Announcer<'_> {
         for line in mode_lines(network.server_of(user), channel, &status) {
             self.local.out.send(others.clone(), &Tags::at(self.time), &line);
         }
-        if own.is_some() {
-            let burst = topic(channel).into_iter().chain(names(network, self.local, channel, user));
-            burst.for_each(|reply| self.local.tell(user, &reply));
-            self.local.tell(user, &RPL_ENDOFNAMES.arg(&channel.name));
-        }
+        own.iter().for_each(|own| introduce(network, self.local, *own, user, channel));
     }
 
     pub(super) fn leaving(
@@ -134,7 +153,7 @@ impl Announcer<'_> {
             None => Line::new(user.mask(), "PART").arg(&channel.name),
         };
         self.send(self.roster(channel), &reason.into_iter().fold(line, Line::text));
-        if let Some(own) = self.local.receiver(user.id) {
+        for own in self.local.receivers(user.id).to_vec() {
             self.local.indexes.rosters.leave(channel.id, own.id);
         }
     }

@@ -6,11 +6,11 @@ mod users;
 
 use std::borrow::Cow;
 
-use ermine_network::{Actor, Change, Event, EventId, Network, Observer, Signal, User};
+use ermine_network::{Actor, Change, Event, EventId, ModeChange, Network, Observer, Signal, User};
 use ermine_proto::Line;
 use ermine_proto::names::Nick;
 
-pub use self::channels::{names, topic};
+pub use self::channels::{names, rejoin, topic};
 use crate::connection::Receiver;
 use crate::local::Local;
 use crate::outbox::Tags;
@@ -36,6 +36,40 @@ impl<'a> Announcer<'a> {
 
     fn tags(&self) -> Tags<'_> {
         Tags { account: self.account.as_deref(), ..Tags::at(self.time) }
+    }
+
+    /// Notes what an account's users do that calls for merging them, or for storing one again.
+    fn note_for_services(&mut self, network: &Network, change: Change<'_>) {
+        let follow_ups = &mut self.local.follow_ups;
+        if let Change::Arrived(user) | Change::LoggedIn(user) = change {
+            follow_ups.extend(user.login().map(|login| FollowUp::MergeUsers(login.id)));
+        }
+        if !self.local.hosting.is_serving() {
+            return;
+        }
+        let mut save = |user: &User| {
+            let is_stored = user.is_always_on() || matches!(change, Change::AlwaysOn(_));
+            follow_ups
+                .extend(user.login().filter(|_| is_stored).map(|it| FollowUp::SaveUser(it.id)));
+        };
+        match change {
+            Change::AlwaysOn(user)
+            | Change::Departing(user, _)
+            | Change::Detaching(user, ..)
+            | Change::Renamed { user, .. }
+            | Change::RealName(user)
+            | Change::UserModes(user, _)
+            | Change::Joined(_, user)
+            | Change::Leaving { user, .. } => save(user),
+            Change::Modes(_, _, changes) => {
+                let users = changes.iter().filter_map(|change| match change {
+                    ModeChange::Prefix { user, .. } => network.user(*user),
+                    _ => None,
+                });
+                users.for_each(save);
+            }
+            _ => {}
+        }
     }
 
     fn send(&self, to: impl IntoIterator<Item = Receiver>, line: &Line) {
@@ -82,7 +116,10 @@ fn author<'a>(network: &'a Network, change: Change<'a>) -> Option<&'a User> {
 impl Observer for Announcer<'_> {
     fn see(&mut self, network: &Network, change: Change<'_>) {
         self.account = author(network, change).and_then(User::login).map(|it| it.name.clone());
+        self.note_for_services(network, change);
         match change {
+            Change::Detaching(user, attachment, reason) => self.detaching(user, attachment, reason),
+            Change::AlwaysOn(_) => {}
             Change::Services => self.local.follow_ups.push_back(FollowUp::ReviewServices),
             Change::Account(id) => self.local.follow_ups.push_back(FollowUp::ReviewAccount(id)),
             Change::Registered(channel) => {

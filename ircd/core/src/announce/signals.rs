@@ -44,7 +44,7 @@ impl Announcer<'_> {
                 let users = self.local.indexes.by_user.iter();
                 let to = users.filter(|(id, _)| listens(**id) || by.user == Some(**id));
                 self.send(
-                    to.map(|(_, to)| *to),
+                    to.flat_map(|(_, to)| to).copied(),
                     &Line::new(source(network, by), "WALLOPS").text(text),
                 );
             }
@@ -61,7 +61,7 @@ impl Announcer<'_> {
                 }
             }
             Signal::Answer { asker, query, lines } => {
-                if self.local.receiver(*asker).is_some() {
+                if self.local.serves(*asker) {
                     let (asker, query, lines) = (*asker, *query, lines.clone());
                     self.local.follow_ups.push_back(FollowUp::Answer { query, asker, lines });
                 }
@@ -99,8 +99,9 @@ impl Announcer<'_> {
             unsolicited: true,
             ..self.tags()
         };
-        let own = by.user.and_then(|user| self.local.receiver(user));
-        let (out, own_id) = (&self.local.out, own.map(|own| own.id));
+        let senders = by.user.map_or(&[][..], |user| self.local.receivers(user));
+        let (out, own_id) = (&self.local.out, self.local.acting);
+        let own = senders.iter().copied().find(|to| Some(to.id) == own_id);
         let deciding = needed.with(Caps::DEAF);
         let hears = |to: &Receiver| to.caps.only(deciding) == needed && Some(to.id) != own_id;
         match *target {
@@ -116,9 +117,14 @@ impl Announcer<'_> {
                 }
             }
             Target::User(user) => {
-                let to = self.local.receiver(user).filter(|to| to.caps.has(needed));
-                let is_silenced = || is_silenced(network, sender, network.user(user));
-                out.send(to.filter(|_| !is_silenced()), &tags, &line);
+                let receivers = self.local.receivers(user);
+                let is_heard =
+                    !receivers.is_empty() && !is_silenced(network, sender, network.user(user));
+                // The sender's other connections are shown its side of the conversation.
+                let siblings =
+                    senders.iter().filter(|to| Some(to.id) != own_id && by.user != Some(user));
+                let to = receivers.iter().filter(|_| is_heard).chain(siblings);
+                out.send(to.copied().filter(|to| to.caps.has(needed)), &tags, &line);
             }
         }
         if let Some(own) = own.filter(|own| own.caps.has(needed.with(Caps::ECHO_MESSAGE))) {
@@ -134,19 +140,22 @@ impl Announcer<'_> {
         });
         self.send(peers.map(|(_, to)| to), &line);
 
-        let Some(own) = self.local.receiver(user.id) else { return };
-        if is_silenced(network, by.user.and_then(|id| network.user(id)), Some(user)) {
+        let inviter = by.user.and_then(|id| network.user(id));
+        if is_silenced(network, inviter, Some(user)) {
             return;
         }
-        self.send([own], &line);
-        let Some(connection) = self.local.connections.get_mut(own.id) else { return };
-        let invitations = &mut connection.invitations;
-        let earlier = invitations.extract_if(.., |earlier| earlier.channel == channel.id).last();
-        let inviter = by.user.and_then(|id| channel.member(id));
-        let overrides = inviter.is_some_and(|member| Rank::of(member) >= Rank::Halfop)
-            || earlier.is_some_and(|earlier| earlier.overrides);
-        invitations.drain(..invitations.len().saturating_sub(MAX_INVITATIONS - 1));
-        invitations.push(Invitation { channel: channel.id, overrides });
+        let inviter = inviter.and_then(|inviter| channel.member(inviter.id));
+        let overrides = inviter.is_some_and(|member| Rank::of(member) >= Rank::Halfop);
+        for own in self.local.receivers(user.id).to_vec() {
+            self.send([own], &line);
+            let Some(connection) = self.local.connections.get_mut(own.id) else { continue };
+            let invitations = &mut connection.invitations;
+            let earlier =
+                invitations.extract_if(.., |earlier| earlier.channel == channel.id).last();
+            let overrides = overrides || earlier.is_some_and(|earlier| earlier.overrides);
+            invitations.drain(..invitations.len().saturating_sub(MAX_INVITATIONS - 1));
+            invitations.push(Invitation { channel: channel.id, overrides });
+        }
     }
 
     fn knock(&self, network: &Network, by: &Actor, channel: &Channel, text: Option<&str>) {

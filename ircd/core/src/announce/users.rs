@@ -1,8 +1,8 @@
 //! What happens to users.
 
-use ermine_network::{Departure, Network, User};
+use ermine_network::{AttachmentId, Departure, Network, User};
 use ermine_proto::names::{Host, Nick};
-use ermine_proto::numerics::RPL_VISIBLEHOST;
+use ermine_proto::numerics::{RPL_NOWAWAY, RPL_UNAWAY, RPL_VISIBLEHOST};
 use ermine_proto::{Line, mask};
 
 use super::{Announcer, source};
@@ -17,11 +17,11 @@ pub fn away_line(user: &User) -> Line {
 
 impl Announcer<'_> {
     fn neighbours(&self, user: &User) -> impl Iterator<Item = Receiver> + use<> {
-        self.local.indexes.rosters.around(user, self.local.receiver(user.id)).into_iter()
+        self.local.indexes.rosters.around(user, self.local.receivers(user.id)).into_iter()
     }
 
     fn neighbours_and_self(&self, user: &User) -> impl Iterator<Item = Receiver> + use<> {
-        self.neighbours(user).chain(self.local.receiver(user.id))
+        self.neighbours(user).chain(self.local.receivers(user.id).to_vec())
     }
 
     pub(super) fn arrived(&mut self, network: &Network, user: &User) {
@@ -37,25 +37,39 @@ impl Announcer<'_> {
     }
 
     pub(super) fn departing(&mut self, network: &Network, user: &User, why: Departure<'_>) {
-        let own = self.local.receiver(user.id);
+        let own = self.local.receivers(user.id).to_vec();
         let reason = match why {
             Departure::Quit(reason) => reason.to_owned(),
             Departure::Split => format!("{} {}", self.local.name(), network.server_of(user)),
             Departure::Killed(killer, reason) => {
                 let killer = source(network, killer);
-                self.send(own, &Line::new(&killer, "KILL").arg(user.nick()).text(reason));
+                let kill = Line::new(&killer, "KILL").arg(user.nick()).text(reason);
+                self.send(own.iter().copied(), &kill);
                 format!("Killed ({} ({reason}))", mask::split(&killer).0)
             }
         };
         let quit = Line::new(user.mask(), "QUIT").text(&reason);
         self.send_grouped(self.neighbours_and_self(user), &quit);
         let local = &mut *self.local;
-        local.indexes.detach(user);
-        own.into_iter().for_each(|own| local.close(own.id, &reason));
+        for own in own {
+            local.indexes.detach(user, own.id);
+            local.close(own.id, &reason);
+        }
         local.remember(network, user, user.nick());
         local.tell_followers(network, user, user.nick(), false);
         if !matches!(why, Departure::Split) {
             local.server_notice(network, format_args!("Exiting: {} ({reason})", user.mask()));
+        }
+    }
+
+    pub(super) fn detaching(&mut self, user: &User, attachment: AttachmentId, reason: &str) {
+        let is_it = |own: &&Receiver| {
+            self.local.connections.get(own.id).is_some_and(|it| it.attachment == Some(attachment))
+        };
+        if let Some(&own) = self.local.receivers(user.id).iter().find(is_it) {
+            self.send([own], &Line::new(user.mask(), "QUIT").text(reason));
+            self.local.indexes.detach(user, own.id);
+            self.local.close(own.id, reason);
         }
     }
 
@@ -68,16 +82,20 @@ impl Announcer<'_> {
             self.local.tell_followers(network, user, old, false);
             self.local.tell_followers(network, user, user.nick(), true);
         }
-        if user.has_lost_nick() && self.local.receiver(user.id).is_some() {
+        if user.has_lost_nick() && self.local.serves(user.id) {
             self.local.follow_ups.push_back(FollowUp::KeepGuestNick(user.id));
-        } else if self.local.receiver(user.id).is_some() {
+        } else if self.local.serves(user.id) {
             self.local.follow_ups.push_back(FollowUp::ReviewNick(user.id));
         }
     }
 
     pub(super) fn logged_in(&mut self, user: &User) {
-        if let Some(own) = self.local.receiver(user.id) {
-            self.local.indexes.attach(user, own);
+        // No connection may come into an account, or stay with another's user, by another's login.
+        let account = user.login().map(|login| login.id);
+        for own in self.local.receivers(user.id).to_vec() {
+            if self.local.connections.get(own.id).is_some_and(|it| it.account != account) {
+                self.local.follow_ups.push_front(FollowUp::Oust(own.id));
+            }
         }
         let to = self.neighbours_and_self(user).filter(|to| to.caps.has(Caps::ACCOUNT_NOTIFY));
         self.send(to, &Line::new(user.mask(), "ACCOUNT").arg(user.account().unwrap_or("*")));
@@ -99,12 +117,16 @@ impl Announcer<'_> {
     pub(super) fn away(&self, user: &User) {
         let to = self.neighbours(user).filter(|to| to.caps.has(Caps::AWAY_NOTIFY));
         self.send(to, &away_line(user));
+        let reply = if user.away().is_some() { RPL_NOWAWAY } else { RPL_UNAWAY };
+        let others =
+            self.local.receivers(user.id).iter().filter(|to| Some(to.id) != self.local.acting);
+        self.send(others.copied(), &reply.to_line(self.local.name(), user.nick()));
     }
 
     pub(super) fn user_modes(&mut self, user: &User, changes: &[(char, bool)]) {
-        let Some(own) = self.local.receiver(user.id) else { return };
-        self.local.indexes.attach(user, own);
+        let own = self.local.receivers(user.id).to_vec();
+        own.iter().for_each(|own| self.local.indexes.attach(user, *own));
         let modes = modes::spell(changes.iter().copied());
-        self.send([own], &Line::new(user.mask(), "MODE").arg(user.nick()).arg(modes));
+        self.send(own, &Line::new(user.mask(), "MODE").arg(user.nick()).arg(modes));
     }
 }

@@ -46,7 +46,7 @@ impl EtraceListing {
     pub fn send_page(&mut self, cx: &Context<'_>) -> bool {
         let has_more = cx.fill_page(cx.network().users_after(self.last), |user| {
             self.last = Some(user.id);
-            (user.home() == cx.local().node).then(|| describe(cx, user)).is_some()
+            cx.local().serves(user.id).then(|| describe(cx, user)).is_some()
         });
         if !has_more {
             finish(cx);

@@ -1,4 +1,3 @@
-use ermine_network::Action;
 use ermine_proto::numerics::ERR_NEEDMOREPARAMS;
 
 use super::{Args, Command};
@@ -27,13 +26,9 @@ fn kick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         policy::may_kick(channel, own, own)?;
         let (user, member) = cx.member(channel, nick)?;
         policy::may_kick(channel, own, member)?;
-        cx.emit(Action::Leave {
-            channel: channel.id,
-            user: user.id,
-            member: member.id,
-            reason: args.clipped(2, lengths::REASON).or_else(|| Some(cx.nick().to_owned())),
-            kicker: Some(cx.user()?.as_actor()),
-        });
+        let reason = args.clipped(2, lengths::REASON).or_else(|| Some(cx.nick().to_owned()));
+        let (user, channel, kicker) = (user.id, channel.id, cx.user()?.as_actor());
+        cx.core.unseat(user, channel, reason, Some(kicker));
         Ok(())
     })
 }

@@ -28,7 +28,7 @@ pub fn user_counts(core: &Core) -> Vec<Reply> {
             "There are {visible} users and {invisible} invisible on {servers} servers"
         )),
         RPL_LUSEROP.arg(network.users_with_mode(OPERATOR)),
-        RPL_LUSERUNKNOWN.arg(local.indexes.connection_count.saturating_sub(here)),
+        RPL_LUSERUNKNOWN.arg(local.indexes.connection_count.saturating_sub(local.indexes.attached)),
         RPL_LUSERCHANNELS.arg(network.channel_count()),
         RPL_LUSERME.text(format_args!("I have {here} clients and {links} servers")),
         (RPL_LOCALUSERS.args([here, most_here]))

@@ -154,11 +154,10 @@ impl Edit<'_> {
 
     fn prefix(&mut self, letter: char, on: bool, nick: &str) -> Outcome {
         let (user, member) = self.cx.member(self.channel, nick)?;
-        let change = |on| ModeChange::Prefix { letter, user: user.id, member: member.id, on };
-        self.changes.retain(|earlier| *earlier != change(on) && *earlier != change(!on));
-        if member.has_prefix(letter) != on {
-            self.changes.push(change(on));
-        }
+        self.changes.retain(|earlier| {
+            !matches!(earlier, ModeChange::Prefix { letter: l, user: u, .. } if (*l, *u) == (letter, user.id))
+        });
+        self.changes.extend(channel::prefix_changes(user.id, member, letter, on));
         Ok(())
     }
 

@@ -15,7 +15,13 @@ fn names(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     }
     let outcome = cx.each_target(args, 0, |cx, _, name| {
         if let Ok(channel) = cx.channel(name) {
-            let replies = announce::names(cx.network(), cx.local(), channel, cx.user()?);
+            let replies = announce::names(
+                cx.network(),
+                cx.local(),
+                channel,
+                cx.user()?,
+                cx.connection().caps,
+            );
             replies.into_iter().for_each(|reply| cx.reply(reply));
         }
         Ok(())

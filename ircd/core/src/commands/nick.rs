@@ -7,7 +7,7 @@ use ermine_proto::numerics::{
 
 use super::{Access, Args, Command};
 use crate::context::{Context, Outcome};
-use crate::policy;
+use crate::{policy, presence};
 
 pub const NICK: Command = Command::new("NICK", nick, "NICK <nick>\nSets your nick.")
     .access(Access::Anyone)
@@ -20,7 +20,14 @@ fn nick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     if Service::named(&nick).is_some() {
         return Err(ERR_ERRONEUSNICKNAME.arg(nick).text("That nickname is reserved for services"));
     }
-    if cx.user_named(&nick).is_ok_and(|holder| Some(holder.id) != cx.connection().user()) {
+    // A client that is yet to log in may turn out to be the holder. The welcome checks again.
+    let form = cx.connection().registration();
+    let may_log_in =
+        form.is_some_and(|it| it.is_negotiating || it.password.is_some() || it.login.is_some());
+    if let Ok(holder) = cx.user_named(&nick)
+        && Some(holder.id) != cx.connection().user()
+        && !(may_log_in && presence::may_be_joined(cx.network(), holder))
+    {
         return Err(ERR_NICKNAMEINUSE.arg(nick));
     }
     if let Some(registration) = cx.connection_mut().registration_mut() {

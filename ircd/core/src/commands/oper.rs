@@ -66,7 +66,8 @@ impl PasswordCheck {
         let has_password =
             verdict == Verdict::Right && oper.is_some_and(|oper| oper.password_hash.0 == self.hash);
         let needed = oper.and_then(|oper| oper.fingerprint.as_ref());
-        let has_certificate = needed.is_none() || needed == user.identity.fingerprint.as_ref();
+        let has_certificate = needed.is_none()
+            || needed.map(String::as_str) == cx.connection().fingerprint.as_deref();
         // A name that is not configured may be a password typed in the wrong place.
         let name = oper.map_or("an unknown name", |oper| &oper.name);
         let news = match (has_password, has_certificate) {

@@ -1,8 +1,8 @@
-use ermine_network::{Action, ChannelId};
+use ermine_network::{Action, Actor, ChannelId, UserId};
 
 use super::{Args, Command};
 use crate::context::{Context, Outcome};
-use crate::{lengths, policy};
+use crate::{Core, lengths, policy};
 
 pub const PART: Command =
     Command::new("PART", part, "PART <channel>{,<channel>} [<reason>]\nLeaves channels.")
@@ -23,8 +23,23 @@ fn part(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
 
 pub fn leave(cx: &mut Context<'_>, channel: ChannelId, reason: Option<String>) -> Outcome {
     let user = cx.user()?.id;
-    if let Some(member) = cx.network().channel(channel).and_then(|channel| channel.member(user)) {
-        cx.emit(Action::Leave { channel, user, member: member.id, reason, kicker: None });
-    }
+    cx.core.unseat(user, channel, reason, None);
     Ok(())
+}
+
+impl Core {
+    /// Takes a user out of a channel, however many nodes seated it there.
+    pub(crate) fn unseat(
+        &mut self,
+        user: UserId,
+        channel: ChannelId,
+        reason: Option<String>,
+        kicker: Option<Actor>,
+    ) {
+        let member = self.network.channel(channel).and_then(|channel| channel.member(user));
+        for member in Vec::from_iter(member.into_iter().flat_map(|member| member.stays())) {
+            let (reason, kicker) = (reason.clone(), kicker.clone());
+            self.emit(Action::Leave { channel, user, member, reason, kicker });
+        }
+    }
 }

@@ -16,7 +16,7 @@ fn version(core: &Core, asker: &User, _: Option<&str>) -> Vec<Reply> {
     let version = RPL_VERSION.args([&local.version, local.name()]);
     let mut replies = vec![version.text(&local.settings.description)];
     // A client would take another server's features for its own server's.
-    if asker.home() == local.node {
+    if local.serves(asker.id) {
         replies.extend(isupport::replies(&isupport::tokens(&local.settings)));
     }
     replies

@@ -122,7 +122,7 @@ impl WhoListing {
         let member = channel.and_then(|channel| channel.member(user.id));
         flags.extend(member.map(|member| channel::symbols(member, cx.connection().caps)));
         flags.extend(user.has_mode(BOT).then_some(BOT));
-        let hops = u8::from(user.home() != cx.local().node);
+        let hops = u8::from(!cx.local().serves(user.id));
         let may_see_details = policy::may_see_details(asker, user);
         let token = self.extended.as_ref().map_or("0", |extended| &extended.1);
         let add = |reply: Reply, field: char| match field {

@@ -1,6 +1,6 @@
 //! Channel modes, and the ranks of members.
 
-use ermine_network::{Channel, Member};
+use ermine_network::{Channel, Member, ModeChange, UserId};
 use ermine_proto::Reply;
 use ermine_proto::names::ChannelName;
 use ermine_proto::numerics::{
@@ -176,4 +176,14 @@ fn check_throttle(text: &str) -> Result<String, &'static str> {
 
 fn check_forward(text: &str) -> Result<String, &'static str> {
     ChannelName::new(text).map(|name| name.to_string()).ok_or("Give the name of a channel")
+}
+
+/// What gives a member a prefix or takes it away, which is nothing if that is already so.
+pub fn prefix_changes(user: UserId, member: &Member, letter: char, on: bool) -> Vec<ModeChange> {
+    let change = |member| ModeChange::Prefix { letter, user, member, on };
+    match (on, member.has_prefix(letter)) {
+        (true, false) => vec![change(member.id)],
+        (true, true) => Vec::new(),
+        (false, _) => member.stays_with(letter).map(change).collect(),
+    }
 }

@@ -2,7 +2,7 @@
 
 use ermine_calls::Service::NickServ;
 use ermine_calls::{Answer, Refusal};
-use ermine_network::records::{Account, AccountId};
+use ermine_network::records::{Account, AccountId, Presence};
 use ermine_network::{Action, Login, Network, User, UserId, UserUpdate};
 use ermine_proto::Reply;
 use ermine_proto::names::Nick;
@@ -63,6 +63,7 @@ impl Context<'_> {
     }
 
     pub fn set_login(&mut self, login: Option<Login>) {
+        self.connection_mut().account = login.as_ref().map(|login| login.id);
         if let Some(form) = self.connection_mut().registration_mut() {
             form.login = login;
         } else if let Ok(user) = self.user() {
@@ -83,9 +84,14 @@ impl Context<'_> {
             return self.log_out();
         }
         let host = account.and_then(|account| account.host.as_ref());
-        if host.unwrap_or(&user.identity.host) != user.host() {
-            self.emit(Action::Update(user.id, UserUpdate::Host(host.cloned())));
-        }
+        let stays = account.is_some_and(|account| account.presence == Presence::AlwaysOn);
+        let updates = [
+            (host.unwrap_or(&user.identity.host) != user.host())
+                .then(|| UserUpdate::Host(host.cloned())),
+            (stays != user.is_always_on()).then_some(UserUpdate::AlwaysOn(stays)),
+        ];
+        let id = user.id;
+        updates.into_iter().flatten().for_each(|update| _ = self.emit(Action::Update(id, update)));
     }
 
     /// The time runs on through changes of nick, so that changing back and forth gains nothing.
@@ -158,12 +164,14 @@ impl Core {
     pub(crate) fn review_account(&mut self, id: AccountId) {
         let nicks = self.network.account(id).into_iter().flat_map(|account| &account.nicks);
         let holders = nicks.filter_map(|nick| self.network.user_named(nick)).map(|user| user.id);
-        let logged_in = self.local.indexes.by_account.get(&id).into_iter().flatten().copied();
+        let logged_in = self.network.logged_in_to(id);
         for user in logged_in.chain(holders).collect::<Vec<_>>() {
             if let Some(mut cx) = self.context_of(user) {
                 cx.review_login();
                 cx.review_nick(false);
             }
         }
+        self.review_unconnected(id);
+        self.merge_users(id);
     }
 }

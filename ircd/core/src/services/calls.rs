@@ -4,6 +4,7 @@ use ermine_calls::{Answer, Call, CallId, Caller, Effect, Refusal, Request, Servi
 use ermine_ipc::lookup::RequestId;
 use ermine_network::Progress;
 use ermine_network::records::AccountId;
+use ermine_proto::Line;
 use minicbor::{Decode, Encode};
 
 use crate::connection::ConnectionId;
@@ -91,9 +92,7 @@ impl Context<'_> {
                 .cloned(),
             account: self.account(),
             address: connection.address,
-            fingerprint: (user.and_then(|user| user.identity.fingerprint.as_ref()))
-                .or(form.and_then(|form| form.fingerprint()))
-                .cloned(),
+            fingerprint: connection.fingerprint.as_deref().map(str::to_owned),
             is_operator: user.is_some_and(|user| user.has_mode(OPERATOR)),
             is_exempt: connection.exempt,
         };
@@ -126,6 +125,8 @@ impl Context<'_> {
             Effect::LogIn(account) if !self.log_in(account) => {
                 self.notice(Service::NickServ, "That account is no longer available");
             }
+            Effect::ListConnections => self.list_connections(),
+            Effect::CloseConnection(name) => self.close_connection(&name),
             Effect::LogOut => self.log_out(),
             Effect::Ghost(nick) => self.ghost(&nick)?,
             Effect::Regain(nick) => self.regain(nick)?,
@@ -136,9 +137,8 @@ impl Context<'_> {
     }
 
     pub fn notice(&self, service: Service, text: &str) {
-        if let Ok(user) = self.user() {
-            self.local().notice_from(self.network(), service, user, text);
-        }
+        let source = super::actor(self.network(), service).mask;
+        self.send(&Line::new(source, "NOTICE").arg(self.nick()).text(text));
     }
 }
 

@@ -66,14 +66,8 @@ impl Context<'_> {
         let Some(member) = channel.member(user.id) else { return };
         if let Some(akick) = policy::akick(network, channel, user) {
             let (reason, kicker) = (Some(akick.reason.clone()), Some(actor(network, ChanServ)));
-            self.emit(Action::Leave {
-                channel: id,
-                user: user.id,
-                member: member.id,
-                reason,
-                kicker,
-            });
-            return;
+            let user = user.id;
+            return self.core.unseat(user, id, reason, kicker);
         }
         let letter = policy::status_on_join(policy::permissions(network, channel, user));
         let letter = letter.filter(|letter| Rank::given_by(*letter) > Some(Rank::of(member)));
@@ -98,11 +92,11 @@ impl Context<'_> {
                 if !policy::may_set_status(held, theirs, letter, on, target.id == user.id) {
                     return self.refuse(channel);
                 }
-                let change = ModeChange::Prefix { letter, user: target.id, member: member.id, on };
+                let changes = mode::prefix_changes(target.id, member, letter, on);
                 let has = if on { "has" } else { "does not have" };
                 let text = format!("{} now {has} +{letter} in {}.", target.nick(), channel.name);
                 self.notice(ChanServ, &text);
-                self.core.set_modes_as_chanserv(id, vec![change]);
+                self.core.set_modes_as_chanserv(id, changes);
             }
             ChannelAct::Invite if held.has(Permissions::INVITE) => {
                 let invite =

@@ -65,7 +65,10 @@ impl Core {
             FromServices::Withdraw(reason) => self.lose_services(Some(reason)),
             FromServices::Records(records) if is_ours => self.publish_records(records),
             FromServices::Ready if is_ours => self.begin_serving(),
-            FromServices::Records(_) | FromServices::Ready => {}
+            FromServices::Users(users) if is_ours => {
+                users.into_iter().for_each(|(account, saved)| self.restore_user(account, saved));
+            }
+            FromServices::Records(_) | FromServices::Users(_) | FromServices::Ready => {}
             FromServices::Answer(call, answer) => self.return_answer(call, answer),
         }
         self.review_services();
@@ -212,6 +215,7 @@ impl Core {
         // Channels may have changed while services were away.
         let channels: Vec<_> = self.network.registrations().map(|(_, channel)| channel).collect();
         channels.into_iter().for_each(|channel| self.save_channel(channel));
+        self.save_users();
         self.repeat_calls();
     }
 

@@ -9,8 +9,7 @@ mod channels;
 mod hosting;
 
 use ermine_calls::Service;
-use ermine_network::{Actor, Network, ServicesInfo, User};
-use ermine_proto::Line;
+use ermine_network::{Actor, Network, ServicesInfo};
 
 pub use self::calls::{PendingCall, Purpose, granted_account};
 pub use self::hosting::Hosting;
@@ -18,7 +17,6 @@ use crate::Core;
 use crate::caps::{self, Caps};
 use crate::connection::Receiver;
 use crate::context::Context;
-use crate::local::Local;
 
 /// Milliseconds of silence after which the services' node is not worth calling.
 const MAX_SILENCE: u64 = 4_000;
@@ -31,15 +29,6 @@ pub fn server_name(network: &Network) -> &str {
 pub fn actor(network: &Network, service: Service) -> Actor {
     let nick = service.nick();
     Actor { user: None, mask: format!("{nick}!{nick}@{}", server_name(network)) }
-}
-
-impl Local {
-    pub fn notice_from(&self, network: &Network, service: Service, user: &User, text: &str) {
-        if let Some(to) = self.receiver(user.id) {
-            let line = Line::new(actor(network, service).mask, "NOTICE").arg(user.nick());
-            self.send(to, &line.text(text));
-        }
-    }
 }
 
 impl Core {

@@ -1,0 +1,128 @@
+//! One user for all the connections of an account, on one node or several.
+
+mod always_on;
+mod joining;
+
+use ermine_calls::Service::NickServ;
+use ermine_network::records::{AccountId, Presence};
+use ermine_network::{Action, Attachment, AttachmentId, Login, Network, User, UserId};
+use ermine_proto::time::iso8601;
+
+use crate::Core;
+use crate::context::Context;
+
+/// A further connection becomes a user of its own.
+const MAX_CONNECTIONS: usize = 16;
+
+/// Those in reach who are logged in to the account, oldest first.
+fn users_of(network: &Network, account: AccountId) -> Vec<&User> {
+    let mut users = Vec::from_iter(network.logged_in_to(account).filter_map(|id| network.user(id)));
+    users.sort_by_key(|user| (user.signed_on, user.id));
+    users
+}
+
+/// The user that connections with this login are to share.
+fn shared_user<'a>(network: &'a Network, login: &Login) -> Option<&'a User> {
+    network.account(login.id).filter(|account| {
+        account.presence != Presence::Separate
+            && !account.suspended
+            && Login::from(*account) == *login
+    })?;
+    users_of(network, login.id).into_iter().find(|user| user.login() == Some(login))
+}
+
+fn connections_in_reach(network: &Network, user: &User) -> usize {
+    user.attachments().iter().filter(|it| !network.is_hidden(it.id.0.node)).count()
+}
+
+/// The user that one more connection with this login is to join.
+pub fn user_to_join<'a>(network: &'a Network, login: &Login) -> Option<&'a User> {
+    shared_user(network, login).filter(|user| connections_in_reach(network, user) < MAX_CONNECTIONS)
+}
+
+/// Whether a client that asks for this user's nick may be about to join it.
+pub fn may_be_joined(network: &Network, user: &User) -> bool {
+    user.login().and_then(|login| user_to_join(network, login)).is_some_and(|it| it.id == user.id)
+}
+
+impl Core {
+    /// Whether it falls to this node to see to users who have no connection.
+    fn is_caretaker(&self) -> bool {
+        let mut nodes = self.network.nodes().map(|(id, _)| id);
+        self.is_synced() && nodes.find(|id| !self.network.is_hidden(*id)) == Some(self.local.node)
+    }
+
+    /// Returns whether there was one to remove.
+    pub(crate) fn remove_orphan(&mut self) -> bool {
+        // An attachment may be among the events that are still on their way.
+        let orphan =
+            self.network.orphan().filter(|_| self.is_caretaker() && !self.log.is_catching_up());
+        orphan.map(|user| self.remove_user(user, "Connection lost")).is_some()
+    }
+
+    fn remove_user(&mut self, user: UserId, reason: &str) {
+        self.emit(Action::Quit { user, reason: reason.into(), killer: None });
+    }
+
+    /// Merges the account's users into the oldest, as far as that is this node's to do.
+    pub(crate) fn merge_users(&mut self, account: AccountId) {
+        let users = users_of(&self.network, account).into_iter();
+        for id in Vec::from_iter(users.skip(1).map(|user| user.id)) {
+            let receivers = self.local.receivers(id).to_vec();
+            if receivers.is_empty() && self.is_caretaker() {
+                self.merge_unconnected(id);
+            }
+            for to in receivers {
+                Context::new(self, to.id).into_iter().for_each(|mut cx| cx.move_to_shared_user());
+            }
+        }
+    }
+
+    fn merge_unconnected(&mut self, id: UserId) {
+        let Some(user) = self.network.user(id).filter(|user| user.attachments().is_empty()) else {
+            return;
+        };
+        let older = user.login().and_then(|login| shared_user(&self.network, login));
+        if let Some(older) = older.map(|older| older.id).filter(|older| *older != id) {
+            self.hand_over_channels(id, older);
+            self.remove_user(id, joining::MERGED);
+        }
+    }
+}
+
+impl Context<'_> {
+    fn account_connections(&self) -> Vec<(&User, &Attachment)> {
+        let users =
+            self.account().into_iter().flat_map(|account| users_of(self.network(), account));
+        users.flat_map(|user| user.attachments().iter().map(move |it| (user, it))).collect()
+    }
+
+    pub fn list_connections(&self) {
+        let connections = self.account_connections();
+        for (user, attachment) in connections.iter().take(4 * MAX_CONNECTIONS) {
+            let (AttachmentId(id), since) = (attachment.id, iso8601(attachment.since));
+            let (server, address) = (self.core.name_of(id.node), attachment.address);
+            let security = if attachment.is_secure { "with TLS" } else { "without TLS" };
+            let own = if Some(attachment.id) == self.connection().attachment {
+                " (this one)"
+            } else {
+                ""
+            };
+            let nick = user.nick();
+            let text =
+                format!("{id}: {nick} from {address} on {server} {security} since {since}{own}");
+            self.notice(NickServ, &text);
+        }
+        self.notice(NickServ, &format!("Connections: {}.", connections.len()));
+    }
+
+    pub fn close_connection(&mut self, name: &str) {
+        let mut connections = self.account_connections().into_iter();
+        let found = connections.find(|(_, it)| it.id.0.to_string().eq_ignore_ascii_case(name));
+        let Some((user, attachment)) = found.map(|(user, it)| (user.id, it.id)) else {
+            return self.notice(NickServ, "Your account has no such connection.");
+        };
+        self.notice(NickServ, "That connection has been closed.");
+        self.core.end_attachment(user, attachment, "Closed by the account's owner");
+    }
+}
