@@ -1,0 +1,40 @@
+//! The services node: accounts, registered channels, NickServ, ChanServ and HostServ.
+//!
+//! The invariant: a change is one atomic commit, durable before it is published or answered, and
+//! the call that made it is never run again. Handlers are plain functions of the present state. One
+//! that needs a hash or a mail stops, and is run afresh once that is done, so that it never acts on
+//! what it saw before the wait.
+
+mod code;
+mod commands;
+mod config;
+mod context;
+mod directory;
+mod expiring;
+mod foreign_hash;
+mod handle;
+mod import;
+mod link;
+mod login;
+mod mail;
+mod mode_lock;
+mod node;
+mod password;
+mod random;
+mod receipts;
+mod records;
+mod registration;
+mod rules;
+mod scram;
+mod store;
+mod throttle;
+mod work;
+
+pub use config::{AccountsConfig, Config, ConfigError, MailConfig, MailTls, ServicesConfig};
+pub use handle::{Error, Services, Status};
+pub use import::{Import, NewAccount, NewAkick, NewChannel, NewTarget};
+pub use mode_lock::locked_mode;
+pub use password::{MAX_PASSWORD_LEN, Password};
+pub use records::VERSION as RECORD_FORMAT;
+pub use rules::{account_name, default_roles, fingerprint, is_email, virtual_host};
+pub use store::check_store;
