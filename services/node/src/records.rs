@@ -2,7 +2,7 @@
 //! must not drop when it rewrites the record also needs a greater [`VERSION`].
 
 use ermine_calls::{Answer, CallId, Hidden};
-use ermine_network::records::{Account, AccountId, Registration, SavedChannel};
+use ermine_network::records::{Account, AccountId, Presence, Registration, SavedChannel};
 use ermine_proto::names::{Host, Nick};
 use minicbor::{Decode, Decoder, Encode};
 
@@ -123,6 +123,7 @@ impl StoredAccount {
             suspended: self.suspended.is_some(),
             host: self.host.clone().filter(|_| self.host_is_on),
             generation: self.generation,
+            presence: Presence::Shared,
         })
     }
 }

@@ -237,6 +237,8 @@ impl Node {
             ToServices::StandBy(_) => {}
             ToServices::Call(call) => self.take_call(call).await,
             ToServices::Save(id, saved) => self.save(id, saved).await,
+            // No account is published as always-on, so none has a user to keep.
+            ToServices::SaveUser(..) => {}
         }
     }
 
