@@ -8,7 +8,7 @@ use clap::{Args, value_parser};
 use crate::Load;
 use crate::figures::{self, Figures, Table};
 use crate::scenario::Scenario;
-use crate::servers::{Kind, Server};
+use crate::servers::{Kind, Network};
 use crate::trial::{self, Target};
 
 #[derive(Args)]
@@ -56,7 +56,7 @@ fn plan(scenarios: &[Scenario], servers: &[Kind], rounds: u8) -> Vec<(Scenario, 
         for round in 0..usize::from(rounds) {
             let turns = (0..servers.len()).map(|turn| (round + turn) % servers.len());
             let able =
-                |&server: &usize| scenario.disruption.is_none() || servers[server] == Kind::Ermine;
+                |&server: &usize| !scenario.needs_ermine() || servers[server] == Kind::Ermine;
             plan.extend(turns.filter(able).map(|server| (scenario, server)));
         }
     }
@@ -70,13 +70,14 @@ fn measure(options: &Options, scenario: &Scenario, kind: Kind) -> Result<Figures
         (Kind::Inspircd, _) => options.inspircd.clone(),
     };
     let timing = options.load.timing();
-    let server = Server::start(kind, program, timing.patience)?;
+    let network = Network::start(kind, &program, scenario.nodes, timing.patience)?;
     let target = Target {
-        address: server.address,
-        processes: Some(server.processes()),
-        disrupt: Some(&|disruption| server.disrupt(disruption)),
+        addresses: network.addresses(),
+        processes: network.processes(),
+        network: Some(&network),
     };
-    trial::run(scenario, &target, timing).map_err(|error| anyhow!("{error:#}{}", server.log_tail()))
+    trial::run(scenario, &target, timing)
+        .map_err(|error| anyhow!("{error:#}{}", network.log_tails()))
 }
 
 #[cfg(test)]
@@ -85,12 +86,13 @@ mod tests {
     use crate::scenario::ALL;
 
     #[test]
-    fn servers_alternate_and_only_ermine_is_disrupted() {
+    fn servers_alternate_and_only_ermine_is_disrupted_or_networked() {
         let plan = plan(ALL, &[Kind::Ermine, Kind::Inspircd], 3);
         let servers = |name| -> Vec<_> {
             plan.iter().filter(|run| run.0.name == name).map(|run| run.1).collect()
         };
         assert_eq!(servers("fanout"), [0, 1, 1, 0, 0, 1]);
         assert_eq!(servers("crash"), [0, 0, 0]);
+        assert_eq!(servers("network-direct"), [0, 0, 0]);
     }
 }

@@ -16,6 +16,7 @@ const fn metric(label: &'static str, decimals: usize) -> Metric {
 
 pub const PER_CPU_SECOND: Metric = metric("deliveries per CPU-second", 0);
 pub const PER_SECOND: Metric = metric("deliveries per second", 0);
+pub const MESSAGES: Metric = metric("messages per second", 0);
 pub const SERVER_LOAD: Metric = metric("server CPU, % of a core", 0);
 pub const GENERATOR_LOAD: Metric = metric("generator CPU, % of a core", 0);
 pub const MEMORY_JOINED: Metric = metric("KiB per client, joined", 2);

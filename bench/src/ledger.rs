@@ -54,6 +54,11 @@ impl Ledger {
         self.in_flight
     }
 
+    /// How many messages were ever sent.
+    pub fn total(&self) -> usize {
+        self.first as usize - 1 + self.sent.len()
+    }
+
     /// Notes a message for every client in `audience` except its sender.
     pub fn send(&mut self, sender: usize, audience: Range<usize>, at: Duration) -> MessageId {
         let id = self.first + self.sent.len() as MessageId;
@@ -155,7 +160,7 @@ mod tests {
         let mut ledger = after(&[(5, 3), (4, 1), (4, 2), (5, 1), (5, 2)]).unwrap();
         assert_eq!((ledger.in_flight(), ledger.sent.len(), ledger.newest.len()), (0, 0, 0));
         assert_eq!(ledger.require_arrived_before(Duration::MAX), Ok(()));
-        assert_eq!(ledger.send(0, 0..3, AT), 4);
+        assert_eq!((ledger.send(0, 0..3, AT), ledger.total()), (4, 4));
     }
 
     #[test]

@@ -69,13 +69,13 @@ struct Load {
 }
 
 impl Load {
-    /// The scenarios asked for, at their scale. Those with a disruption need `with_ermine`.
+    /// The scenarios asked for, at their scale. Some need `with_ermine`.
     fn scenarios(&self, with_ermine: bool) -> Result<Vec<Scenario>> {
-        let applies = |scenario: &&Scenario| with_ermine || scenario.disruption.is_none();
+        let applies = |scenario: &&Scenario| with_ermine || !scenario.needs_ermine();
         for scenario in &self.scenarios {
             ensure!(
                 applies(&scenario),
-                "the {} scenario needs an Ermine to disrupt; use `compare` with that server",
+                "the {} scenario needs an Ermine of its own; use `compare` with that server",
                 scenario.name
             );
         }
@@ -117,8 +117,8 @@ fn allow_descriptors(clients: usize) -> Result<()> {
 }
 
 fn run(options: &RunOptions) -> Result<()> {
-    let processes = options.pid.map(ProcessTree);
-    let target = Target { address: options.address, processes, disrupt: None };
+    let processes = options.pid.map(ProcessTree).into_iter().collect();
+    let target = Target { addresses: vec![options.address], processes, network: None };
     let mut table = Table::new(vec![options.address.to_string()]);
     for scenario in options.load.scenarios(false)? {
         let figures = trial::run(&scenario, &target, options.load.timing())

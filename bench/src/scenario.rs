@@ -6,6 +6,8 @@ use clap::builder::PossibleValue;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Scenario {
     pub name: &'static str,
+    /// Clients are dealt to the nodes in turn.
+    pub nodes: usize,
     pub clients: usize,
     pub audience: Audience,
     pub pace: Pace,
@@ -19,7 +21,7 @@ pub enum Audience {
     Everyone,
     /// Each client is in one channel of this size.
     ChannelsOf(usize),
-    /// Any one other client, privately.
+    /// Any one other client, privately. In a network it is on another node.
     OnePeer,
 }
 
@@ -39,8 +41,18 @@ pub enum Disruption {
     Crash,
 }
 
+const DIRECT: Scenario = Scenario {
+    name: "direct",
+    nodes: 1,
+    clients: 1000,
+    audience: Audience::OnePeer,
+    pace: Pace::InFlight(500),
+    disruption: None,
+};
+
 const PACED: Scenario = Scenario {
     name: "paced",
+    nodes: 1,
     clients: 10_000,
     audience: Audience::ChannelsOf(50),
     pace: Pace::PerSecond(1000),
@@ -50,24 +62,39 @@ const PACED: Scenario = Scenario {
 pub const ALL: &[Scenario] = &[
     Scenario {
         name: "fanout",
+        nodes: 1,
         clients: 1000,
         audience: Audience::Everyone,
         pace: Pace::InFlight(200),
         disruption: None,
     },
-    Scenario {
-        name: "direct",
-        clients: 1000,
-        audience: Audience::OnePeer,
-        pace: Pace::InFlight(500),
-        disruption: None,
-    },
+    DIRECT,
     PACED,
     Scenario { name: "upgrade", disruption: Some(Disruption::Upgrade), ..PACED },
     Scenario { name: "crash", disruption: Some(Disruption::Crash), ..PACED },
+    Scenario { name: "network-direct", nodes: 3, ..DIRECT },
+    Scenario { name: "network-paced", nodes: 3, ..PACED },
 ];
 
 impl Scenario {
+    /// Whether it runs only on an Ermine that is started here.
+    pub fn needs_ermine(&self) -> bool {
+        self.disruption.is_some() || self.nodes > 1
+    }
+
+    pub fn node_of(&self, client: usize) -> usize {
+        client % self.nodes
+    }
+
+    pub fn choose_peer(&self, sender: usize, choices: &mut fastrand::Rng) -> usize {
+        loop {
+            let peer = (sender + choices.usize(1..self.clients)) % self.clients;
+            if self.nodes == 1 || self.node_of(peer) != self.node_of(sender) {
+                return peer;
+            }
+        }
+    }
+
     /// Clients talk within groups of this many, which are numbered consecutively.
     pub fn group_size(&self) -> usize {
         match self.audience {
@@ -103,7 +130,19 @@ impl ValueEnum for Scenario {
 
 #[cfg(test)]
 mod tests {
-    use super::ALL;
+    use super::{ALL, DIRECT, Scenario};
+
+    #[test]
+    fn in_a_network_every_private_message_crosses_a_link() {
+        let mut choices = fastrand::Rng::with_seed(1);
+        for clients in [2, 3, 4, 1000] {
+            let network = Scenario { nodes: 3, clients, ..DIRECT };
+            for sender in 0..clients {
+                let peer = network.choose_peer(sender, &mut choices);
+                assert!(peer < clients && network.node_of(peer) != network.node_of(sender));
+            }
+        }
+    }
 
     #[test]
     fn every_scale_gives_whole_groups_with_a_listener() {

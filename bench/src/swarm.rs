@@ -16,8 +16,8 @@ use crate::scenario::{Audience, Scenario};
 /// Every message says this, followed by its number in eight hexadecimal digits.
 const TEXT: &str = "a line of about the length that people type in chat, number ";
 /// Wide, because some servers complete registrations only once a second.
-const MAX_REGISTERING: usize = 2000;
-const CONNECTS_PER_TURN: usize = 32;
+const MAX_AWAITED: usize = 2000;
+const REQUESTS_PER_TURN: usize = 32;
 /// Few enough that sending is never held up for long by reading.
 const EVENTS_PER_TURN: usize = 128;
 const LONGEST_TURN: Duration = Duration::from_millis(20);
@@ -31,7 +31,7 @@ pub struct Swarm {
     prefix: String,
     poll: Poll,
     connections: Vec<Connection>,
-    /// Clients that have yet to finish joining, or to be answered a PING.
+    /// Clients that have yet to register, to join or to be answered a PING.
     awaited: usize,
     ledger: Ledger,
     choices: fastrand::Rng,
@@ -44,7 +44,13 @@ pub struct Swarm {
 
 impl Swarm {
     /// Returns once every client is registered and in its channel, with nothing left to read.
-    pub fn gather(address: SocketAddr, scenario: Scenario, patience: Duration) -> Result<Self> {
+    /// `converge` waits until each node knows what the others do.
+    pub fn gather(
+        nodes: &[SocketAddr],
+        converge: impl Fn() -> Result<()>,
+        scenario: Scenario,
+        patience: Duration,
+    ) -> Result<Self> {
         let mut swarm = Self {
             scenario,
             patience,
@@ -58,16 +64,44 @@ impl Swarm {
             latencies: Histogram::new_with_max(3_600_000_000, 3)?,
             buffers: None,
         };
-        while swarm.connections.len() < scenario.clients {
-            swarm.await_all_but(MAX_REGISTERING - CONNECTS_PER_TURN, "register and join")?;
-            for _ in 0..CONNECTS_PER_TURN.min(scenario.clients - swarm.connections.len()) {
-                swarm.connect(address).with_context(|| format!("cannot connect to {address}"))?;
-            }
-            swarm.turn(Duration::ZERO)?;
+        swarm.in_waves(0..scenario.clients, "register", |swarm, client| {
+            let address = nodes[scenario.node_of(client)];
+            swarm.connect(address).with_context(|| format!("cannot connect to {address}"))
+        })?;
+        if scenario.audience != Audience::OnePeer {
+            // A channel made on two nodes at once is merged, which would move its members.
+            let founds = |client: &usize| client.is_multiple_of(scenario.group_size());
+            swarm.in_waves((0..scenario.clients).filter(founds), "join", Self::join)?;
+            converge()?;
+            swarm.in_waves((0..scenario.clients).filter(|it| !founds(it)), "join", Self::join)?;
         }
-        swarm.await_all_but(0, "register and join")?;
+        converge()?;
         swarm.settle()?;
         Ok(swarm)
+    }
+
+    /// Has each client `ask` for something, and waits for all the answers.
+    fn in_waves(
+        &mut self,
+        clients: impl Iterator<Item = usize>,
+        goal: &str,
+        ask: impl Fn(&mut Self, usize) -> Result<()>,
+    ) -> Result<()> {
+        for (asked, client) in clients.enumerate() {
+            if asked.is_multiple_of(REQUESTS_PER_TURN) {
+                self.turn(Duration::ZERO)?;
+                self.await_all_but(MAX_AWAITED - REQUESTS_PER_TURN, goal)?;
+            }
+            ask(self, client)?;
+            self.awaited += 1;
+        }
+        self.await_all_but(0, goal)
+    }
+
+    fn join(&mut self, client: usize) -> Result<()> {
+        let (prefix, group) = (&self.prefix, client / self.scenario.group_size());
+        let join = format_args!("JOIN #{prefix}{group}");
+        self.connections[client].send(join).with_context(|| named(client))
     }
 
     fn connect(&mut self, address: SocketAddr) -> Result<()> {
@@ -75,7 +109,6 @@ impl Swarm {
         let mut connection = Connection::open(address, self.poll.registry(), Token(client))?;
         connection.send(format_args!("NICK {prefix}{client}\r\nUSER bench 0 * :Load generator"))?;
         self.connections.push(connection);
-        self.awaited += 1;
         Ok(())
     }
 
@@ -110,6 +143,10 @@ impl Swarm {
         self.ledger.in_flight()
     }
 
+    pub fn messages_sent(&self) -> usize {
+        self.ledger.total()
+    }
+
     pub fn registry(&self) -> &Registry {
         self.poll.registry()
     }
@@ -125,7 +162,7 @@ impl Swarm {
         let Scenario { clients, audience, .. } = self.scenario;
         let sender = self.choices.usize(..clients);
         let (mark, target, size) = match audience {
-            Audience::OnePeer => ("", (sender + self.choices.usize(1..clients)) % clients, 1),
+            Audience::OnePeer => ("", self.scenario.choose_peer(sender, &mut self.choices), 1),
             Audience::Everyone | Audience::ChannelsOf(_) => {
                 let size = self.scenario.group_size();
                 ("#", sender / size, size)
@@ -186,10 +223,6 @@ impl Swarm {
         match message.command {
             "PING" => {
                 connection.send(format_args!("PONG :{}", message.params.first().unwrap_or(&"")))?;
-            }
-            "001" if self.scenario.audience != Audience::OnePeer => {
-                let group = client / self.scenario.group_size();
-                connection.send(format_args!("JOIN #{}{group}", self.prefix))?;
             }
             "001" | "366" | "PONG" => self.awaited = self.awaited.saturating_sub(1),
             command if is_refusal(command) => bail!("the server said {line:?}"),

@@ -1,5 +1,6 @@
 //! One run of one scenario against one server.
 
+use std::iter::Sum;
 use std::net::SocketAddr;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -7,18 +8,27 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow};
 
 use crate::figures::{self, Figures};
-use crate::scenario::{Disruption, Scenario};
+use crate::scenario::Scenario;
+use crate::servers::Network;
 use crate::swarm::Swarm;
 use crate::traffic::flow;
 use crate::usage::{ProcessTree, cpu_time_of};
 
-pub type Disrupt<'a> = &'a (dyn Fn(Disruption) -> Result<()> + Sync);
-
 pub struct Target<'a> {
-    pub address: SocketAddr,
+    /// One for each node.
+    pub addresses: Vec<SocketAddr>,
     /// Without them there are no figures for CPU time and memory.
-    pub processes: Option<ProcessTree>,
-    pub disrupt: Option<Disrupt<'a>>,
+    pub processes: Vec<ProcessTree>,
+    /// If the server was started here.
+    pub network: Option<&'a Network>,
+}
+
+impl Target<'_> {
+    /// The sum over all nodes, if their processes are known.
+    fn total<T: Sum>(&self, of: fn(ProcessTree) -> Result<T>) -> Result<Option<T>> {
+        let sum = || self.processes.iter().copied().map(of).sum();
+        (!self.processes.is_empty()).then(sum).transpose()
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -28,9 +38,10 @@ pub struct Timing {
 }
 
 pub fn run(scenario: &Scenario, target: &Target<'_>, timing: Timing) -> Result<Figures> {
-    let memory = || target.processes.map(ProcessTree::memory).transpose();
+    let memory = || target.total(ProcessTree::memory);
     let empty = memory()?;
-    let mut swarm = Swarm::gather(target.address, *scenario, timing.patience)?;
+    let converge = || target.network.map_or(Ok(()), Network::converge);
+    let mut swarm = Swarm::gather(&target.addresses, converge, *scenario, timing.patience)?;
     let joined = memory()?;
 
     flow(&mut swarm, scenario.pace, |elapsed| elapsed >= timing.duration / 5)?;
@@ -38,8 +49,8 @@ pub fn run(scenario: &Scenario, target: &Target<'_>, timing: Timing) -> Result<F
     let mut figures = match scenario.disruption {
         None => steady(&mut swarm, scenario, target, timing.duration)?,
         Some(disruption) => {
-            let disrupt = target.disrupt.context("this server cannot be disrupted")?;
-            disrupted(&mut swarm, scenario, || disrupt(disruption), timing.duration)?
+            let network = target.network.context("this server cannot be disrupted")?;
+            disrupted(&mut swarm, scenario, || network.disrupt(disruption), timing.duration)?
         }
     };
     let used = memory()?;
@@ -64,8 +75,9 @@ fn steady(
     target: &Target<'_>,
     duration: Duration,
 ) -> Result<Figures> {
-    let server_time = || target.processes.map(ProcessTree::cpu_time).transpose();
+    let server_time = || target.total(ProcessTree::cpu_time);
     let own_time = || cpu_time_of(std::process::id());
+    let sent_before = swarm.messages_sent();
     let (server_before, own_before, start) = (server_time()?, own_time()?, Instant::now());
     flow(swarm, scenario.pace, |elapsed| elapsed >= duration)?;
     let (seconds, own_after) = (start.elapsed().as_secs_f64(), own_time()?);
@@ -76,6 +88,9 @@ fn steady(
     let latencies = swarm.take_latencies();
     let deliveries = latencies.len() as f64;
     let mut figures = Figures::new();
+    if scenario.nodes > 1 {
+        figures.push((figures::MESSAGES, (swarm.messages_sent() - sent_before) as f64 / seconds));
+    }
     figures.extend(server_seconds.map(|busy| (figures::PER_CPU_SECOND, deliveries / busy)));
     figures.push((figures::PER_SECOND, deliveries / seconds));
     figures.extend(figures::percentiles(&latencies));

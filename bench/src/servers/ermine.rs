@@ -1,22 +1,45 @@
 //! Ermine, with its defaults apart from look-ups and limits.
 
-use std::fs::{self, File};
 use std::net::SocketAddr;
-use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use rustix::process::{Pid, Signal, kill_process};
 use serde::Deserialize;
 
-use super::{Server, await_exit};
+use super::server::{Server, Site};
 
 pub const ARGUMENTS: &[&str] = &["run"];
+/// How long a node with peers waits for a network before it founds one.
+pub const FOUNDING: Duration = Duration::from_secs(5);
 
-pub fn config(address: SocketAddr) -> String {
+/// With several sites, each links to all the others, and the first founds the network.
+pub fn configure(sites: &[Site], links: &[SocketAddr]) -> Result<()> {
+    if let [site] = sites {
+        return Ok(site.configure(&config(0, site.address))?);
+    }
+    let mut peers = String::new();
+    for (node, (site, link)) in sites.iter().zip(links).enumerate() {
+        site.configure(&config(node, site.address))?;
+        let id = site.command(&["id"])?;
+        peers += &format!("[[mesh.peer]]\nid = \"{}\"\naddress = \"{link}\"\n", id.trim());
+    }
+    for (node, (site, link)) in sites.iter().zip(links).enumerate() {
+        let mesh = format!("[mesh]\naddress = \"{link}\"\nbootstrap = {}\n", node == 0);
+        site.configure(&(config(node, site.address) + &mesh + &peers))?;
+    }
+    Ok(())
+}
+
+fn config(node: usize, address: SocketAddr) -> String {
+    // A network has one home for services.
+    let roles = if node == 0 { "" } else { r#"roles = ["ircd"]"# };
+    let suffix = if node == 0 { String::new() } else { node.to_string() };
     format!(
         r#"[server]
-name = "bench.example.net"
+name = "bench{suffix}.example.net"
 data_dir = "data"
+{roles}
 
 [[listen]]
 address = "{address}"
@@ -34,6 +57,8 @@ exempt = ["127.0.0.0/8"]
 #[derive(Deserialize)]
 struct Status {
     processes: Vec<Process>,
+    state_digest: Option<String>,
+    peers: Vec<Peer>,
 }
 
 #[derive(Deserialize)]
@@ -42,34 +67,38 @@ struct Process {
     pid: u32,
 }
 
+#[derive(Deserialize)]
+struct Peer {
+    linked: bool,
+    reachable: bool,
+}
+
+fn status(server: &Server) -> Result<Status> {
+    serde_json::from_str(&server.site.command(&["status", "--json"])?)
+        .context("cannot read the output of `ermine status --json`")
+}
+
+/// Whether each node has its own link to every other, so that no message takes a detour.
+pub fn are_linked(nodes: &[Server]) -> Result<bool> {
+    let links = |status: Status| status.peers.iter().filter(|it| it.linked && it.reachable).count();
+    nodes.iter().try_fold(true, |all, node| Ok(all && links(status(node)?) == nodes.len() - 1))
+}
+
+pub fn agree(nodes: &[Server]) -> Result<bool> {
+    let digests = nodes.iter().map(|node| Ok(status(node)?.state_digest));
+    let digests = digests.collect::<Result<Vec<_>>>()?;
+    Ok(digests.iter().all(|digest| digest.is_some() && *digest == digests[0]))
+}
+
 pub fn upgrade(server: &Server) -> Result<()> {
-    command(server, &["upgrade"]).map(drop)
+    server.site.command(&["upgrade"]).map(drop)
 }
 
 pub fn crash(server: &Server) -> Result<()> {
-    let status: Status = serde_json::from_str(&command(server, &["status", "--json"])?)
-        .context("cannot read the output of `ermine status --json`")?;
+    let status = status(server)?;
     let ircd = status.processes.iter().find(|process| process.role == "ircd");
     let pid = ircd.context("`ermine status` lists no ircd")?.pid;
     ensure!(server.processes().contains(pid)?, "process {pid} is not of the server started here");
     let pid = Pid::from_raw(pid.cast_signed()).context("the ircd has no process id")?;
     kill_process(pid, Signal::KILL).context("cannot kill the ircd")
-}
-
-/// Runs a subcommand and returns what it printed.
-fn command(server: &Server, arguments: &[&str]) -> Result<String> {
-    let [output, errors] = ["output", "errors"].map(|name| server.folder.path().join(name));
-    let mut child = Command::new(&server.program)
-        .args(arguments)
-        .arg("--config")
-        .arg(&server.config)
-        .current_dir(&server.folder)
-        .stdin(Stdio::null())
-        .stdout(File::create(&output)?)
-        .stderr(File::create(&errors)?)
-        .spawn()?;
-    let status = await_exit(&mut child, server.patience)?;
-    let errors = fs::read_to_string(errors)?;
-    ensure!(status.success(), "`ermine {}` failed ({status}): {errors}", arguments.join(" "));
-    Ok(fs::read_to_string(output)?)
 }

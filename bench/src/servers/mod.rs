@@ -2,24 +2,21 @@
 
 mod ermine;
 mod inspircd;
+mod server;
 
-use std::fs::{self, File};
-use std::io::{self, Read, Write};
-use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
-use std::path::PathBuf;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::ValueEnum;
-use rustix::process::{Pid, Signal, kill_process};
-use tempfile::TempDir;
 
 use crate::scenario::Disruption;
 use crate::usage::ProcessTree;
+use server::{Server, Site};
 
 const RETRY: Duration = Duration::from_millis(10);
-const LOG_TAIL_LINES: usize = 15;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Kind {
@@ -36,109 +33,77 @@ impl Kind {
     }
 }
 
-/// A running server with a folder of its own. Dropping it stops the one and removes the other.
-pub struct Server {
-    pub address: SocketAddr,
+/// One server, or several that are linked. Dropping it stops them and removes their folders.
+pub struct Network {
     kind: Kind,
-    program: PathBuf,
-    config: PathBuf,
+    nodes: Vec<Server>,
     patience: Duration,
-    child: Child,
-    folder: TempDir,
 }
 
-impl Server {
-    pub fn start(kind: Kind, program: PathBuf, patience: Duration) -> Result<Self> {
-        let program = fs::canonicalize(&program).with_context(|| {
-            format!("cannot find {}; `make bench` provides both servers", program.display())
-        })?;
-        let folder = tempfile::Builder::new().prefix("ermine-bench-").tempdir()?;
-        let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
-        let (file, text, arguments) = match kind {
-            Kind::Ermine => ("ermine.toml", ermine::config(address), ermine::ARGUMENTS),
-            Kind::Inspircd => ("inspircd.conf", inspircd::config(address), inspircd::ARGUMENTS),
+impl Network {
+    /// Returns once every node answers clients.
+    pub fn start(kind: Kind, program: &Path, nodes: usize, patience: Duration) -> Result<Self> {
+        let addresses = free_addresses(2 * nodes)?;
+        let (for_clients, for_links) = addresses.split_at(nodes);
+        let sites = for_clients.iter().map(|&address| Site::new(program, address, patience));
+        let sites = sites.collect::<Result<Vec<_>>>()?;
+        let arguments = match (kind, &sites[..]) {
+            (Kind::Ermine, _) => {
+                ermine::configure(&sites, for_links).map(|()| ermine::ARGUMENTS)?
+            }
+            (Kind::Inspircd, [site]) => {
+                site.configure(&inspircd::config(site.address)).map(|()| inspircd::ARGUMENTS)?
+            }
+            (Kind::Inspircd, _) => bail!("only Ermine can be run as a network"),
         };
-        let config = folder.path().join(file);
-        fs::write(&config, text)?;
-        let log = File::create(folder.path().join("log"))?;
-        // setpriv becomes the server, which is then stopped even if this process is killed.
-        let child = Command::new("setpriv")
-            .args(["--pdeathsig", "TERM", "--"])
-            .arg(&program)
-            .args(arguments)
-            .arg("--config")
-            .arg(&config)
-            .current_dir(&folder)
-            .stdin(Stdio::null())
-            .stdout(log.try_clone()?)
-            .stderr(log)
-            .spawn()
-            .context("cannot run setpriv; install util-linux")?;
-        let mut server = Self { address, kind, program, config, patience, child, folder };
-        server.await_answer()?;
-        Ok(server)
+        let nodes = sites.into_iter().map(|site| site.start(arguments)).collect::<Result<_>>()?;
+        let mut network = Self { kind, nodes, patience };
+        let deadline = Instant::now() + ermine::FOUNDING + patience;
+        let started = network.nodes.iter_mut().try_for_each(|node| node.await_answer(deadline));
+        match started.and_then(|()| network.await_all(ermine::are_linked, "link up")) {
+            Ok(()) => Ok(network),
+            Err(error) => bail!("{error:#}{}", network.log_tails()),
+        }
     }
 
-    fn await_answer(&mut self) -> Result<()> {
+    pub fn addresses(&self) -> Vec<SocketAddr> {
+        self.nodes.iter().map(|node| node.site.address).collect()
+    }
+
+    pub fn processes(&self) -> Vec<ProcessTree> {
+        self.nodes.iter().map(Server::processes).collect()
+    }
+
+    /// Waits until all nodes hold the same state.
+    pub fn converge(&self) -> Result<()> {
+        self.await_all(ermine::agree, "reach one state")
+    }
+
+    fn await_all(&self, holds: fn(&[Server]) -> Result<bool>, goal: &str) -> Result<()> {
         let deadline = Instant::now() + self.patience;
-        while let Err(error) = self.ping() {
-            if let Some(status) = self.child.try_wait()? {
-                bail!("the server ended at once ({status}){}", self.log_tail());
-            }
-            ensure!(Instant::now() < deadline, "the server is silent: {error}{}", self.log_tail());
+        while self.nodes.len() > 1 && !holds(&self.nodes)? {
+            ensure!(Instant::now() < deadline, "the nodes did not {goal}");
             std::thread::sleep(RETRY);
         }
         Ok(())
     }
 
-    /// An open port is not enough: a server may bind it first and load the rest of itself later,
-    /// which would count as its clients' memory.
-    fn ping(&self) -> io::Result<()> {
-        let mut stream = TcpStream::connect_timeout(&self.address, self.patience)?;
-        stream.set_read_timeout(Some(self.patience))?;
-        stream.write_all(b"PING :ready\r\n")?;
-        stream.read_exact(&mut [0])
-    }
-
-    pub fn processes(&self) -> ProcessTree {
-        ProcessTree(self.child.id())
-    }
-
     pub fn disrupt(&self, disruption: Disruption) -> Result<()> {
         ensure!(self.kind == Kind::Ermine, "only Ermine can be disrupted");
-        match disruption {
-            Disruption::Upgrade => ermine::upgrade(self),
-            Disruption::Crash => ermine::crash(self),
-        }
+        self.nodes.iter().try_for_each(match disruption {
+            Disruption::Upgrade => ermine::upgrade,
+            Disruption::Crash => ermine::crash,
+        })
     }
 
-    /// The end of the server's output, to append to an error.
-    pub fn log_tail(&self) -> String {
-        let log = fs::read(self.folder.path().join("log")).unwrap_or_default();
-        let log = String::from_utf8_lossy(&log);
-        let skipped = log.lines().count().saturating_sub(LOG_TAIL_LINES);
-        log.lines().skip(skipped).flat_map(|line| ["\n  server: ", line]).collect()
+    /// The end of each node's output, to append to an error.
+    pub fn log_tails(&self) -> String {
+        self.nodes.iter().map(Server::log_tail).collect()
     }
 }
 
-impl Drop for Server {
-    fn drop(&mut self) {
-        // Once a child has been waited for, its id may belong to someone else.
-        if let Ok(None) = self.child.try_wait() {
-            let _ = kill_process(Pid::from_child(&self.child), Signal::TERM);
-            let _ = await_exit(&mut self.child, self.patience);
-        }
-    }
-}
-
-/// Kills the child if it takes too long.
-fn await_exit(child: &mut Child, patience: Duration) -> io::Result<ExitStatus> {
-    let deadline = Instant::now() + patience;
-    while child.try_wait()?.is_none() {
-        if Instant::now() >= deadline {
-            child.kill()?;
-        }
-        std::thread::sleep(RETRY);
-    }
-    child.wait()
+/// All are held at once, so that they differ.
+fn free_addresses(count: usize) -> io::Result<Vec<SocketAddr>> {
+    let held = (0..count).map(|_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)));
+    held.collect::<io::Result<Vec<_>>>()?.iter().map(TcpListener::local_addr).collect()
 }

@@ -70,3 +70,8 @@ fn a_silent_server_does_not_hang_the_generator() {
 fn a_server_that_was_not_started_here_is_not_disrupted() {
     assert_fails(Fault::None, "--scenarios=crash", &["needs an Ermine"]);
 }
+
+#[test]
+fn one_address_does_not_pass_for_a_network() {
+    assert_fails(Fault::None, "--scenarios=network-direct", &["needs an Ermine"]);
+}
