@@ -1,0 +1,11 @@
+//! Conversations with services, over their socket.
+
+mod accounts;
+mod channels;
+mod failures;
+mod faulty;
+mod imports;
+mod ircd;
+mod mail;
+mod sasl;
+mod smtp;
