@@ -48,8 +48,11 @@ pub struct Account {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
 #[cbor(index_only)]
 pub enum Presence {
-    /// All of the account's connections are one user.
+    /// `Shared` or `AlwaysOn`, as the network has it.
     #[default]
+    #[n(3)]
+    Default,
+    /// All of the account's connections are one user.
     #[n(0)]
     Shared,
     /// Likewise, and that user stays when they have gone.

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use ermine_proto::Folded;
 use minicbor::{Decode, Encode};
 
-use crate::records::{Account, AccountId, Registration, RegistrationId};
+use crate::records::{Account, AccountId, Presence, Registration, RegistrationId};
 use crate::{ChannelId, Network, NodeId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
@@ -57,6 +57,8 @@ pub struct ServicesInfo {
     pub needs_email: bool,
     #[n(7)]
     pub register_before_connect: bool,
+    #[n(8)]
+    pub always_on_by_default: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -118,6 +120,15 @@ impl Network {
 
     pub fn account(&self, id: AccountId) -> Option<&Account> {
         self.facts.registry.accounts.get(&id).map(|record| &record.1)
+    }
+
+    /// Whether the account's user is to stay when its connections have gone.
+    pub fn stays_on(&self, account: &Account) -> bool {
+        !account.suspended
+            && match account.presence {
+                Presence::Default => self.services().is_some_and(|it| it.always_on_by_default),
+                presence => presence == Presence::AlwaysOn,
+            }
     }
 
     pub fn account_owning(&self, nick: &str) -> Option<&Account> {

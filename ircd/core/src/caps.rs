@@ -36,6 +36,7 @@ impl Caps {
     pub const SASL: Self = Self(1 << 17);
     /// Only a declaration: every connection is shown what its user's others send.
     pub const SELF_MESSAGE: Self = Self(1 << 18);
+    pub const PERSISTENCE: Self = Self(1 << 50);
     /// The client has sent `CAP LS 302` or later.
     pub const VERSION_302: Self = Self(1 << 62);
     /// Mirrors user mode `D`, so that delivery to a channel need not look at users.
@@ -75,6 +76,7 @@ const TABLE: &[(&str, Caps)] = &[
     ("batch", Caps::BATCH),
     ("cap-notify", Caps::CAP_NOTIFY),
     ("chghost", Caps::CHGHOST),
+    ("draft/persistence", Caps::PERSISTENCE),
     ("echo-message", Caps::ECHO_MESSAGE),
     ("extended-join", Caps::EXTENDED_JOIN),
     ("invite-notify", Caps::INVITE_NOTIFY),

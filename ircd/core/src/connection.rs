@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use ermine_ipc::clients::{ListenerId, Token};
 use ermine_ipc::lookup::RequestId;
-use ermine_network::records::AccountId;
+use ermine_network::records::{AccountId, Presence};
 use ermine_network::{AttachmentId, ChannelId, UserId};
 use ermine_proto::names::Nick;
 use minicbor::{Decode, Encode};
@@ -106,6 +106,9 @@ pub struct Connection {
     pub is_secure: bool,
     #[n(21)]
     pub fingerprint: Option<Box<str>>,
+    /// The last `PERSISTENCE STATUS` that it was sent.
+    #[n(22)]
+    pub told_persistence: Option<(Presence, bool)>,
 }
 
 impl Connection {
@@ -132,6 +135,7 @@ impl Connection {
             next_knock: 0,
             calls: Vec::new(),
             sasl: None,
+            told_persistence: None,
             nick_deadline: None,
         }
     }

@@ -81,6 +81,9 @@ pub struct Local {
     /// Empty between steps.
     #[cbor(skip)]
     pub follow_ups: VecDeque<FollowUp>,
+    /// As it was when users were last reviewed.
+    #[cbor(n(20), default)]
+    pub always_on_by_default: bool,
 }
 
 /// What follows from the connections and the network, and is rebuilt after a restore.
@@ -175,6 +178,7 @@ impl Local {
             indexes: Indexes::default(),
             outranked: Vec::new(),
             acting: None,
+            always_on_by_default: false,
             follow_ups: VecDeque::new(),
         }
     }

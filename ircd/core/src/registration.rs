@@ -244,8 +244,11 @@ impl Context<'_> {
             channel::letters(|mode| mode.takes_parameter(true)),
         ]));
         let supported = isupport::replies(&isupport::tokens(&local.settings));
+        supported.into_iter().for_each(|reply| self.reply(reply));
+        self.report_persistence();
         let reports = [commands::user_counts(self.core), commands::message_of_the_day(self.core)];
-        supported.into_iter().chain(reports.into_iter().flatten()).for_each(|r| self.reply(r));
+        reports.into_iter().flatten().for_each(|reply| self.reply(reply));
+        let user = self.user()?;
         if user.modes().next().is_some() {
             self.reply(RPL_UMODEIS.arg(user::describe(user)));
         }

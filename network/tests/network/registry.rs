@@ -54,6 +54,7 @@ pub fn info(revision: u64) -> RegistryChange {
         nick_grace: 30_000,
         needs_email: false,
         register_before_connect: true,
+        always_on_by_default: false,
     })
 }
 

@@ -84,6 +84,8 @@ pub struct Offer {
     /// `accounts.register_before_connect`, and true by default.
     #[n(7)]
     pub register_before_connect: bool,
+    #[n(8)]
+    pub always_on_by_default: bool,
 }
 
 /// Each record is under 256 KiB, and the whole under 1 MiB.

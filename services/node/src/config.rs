@@ -57,6 +57,8 @@ pub struct AccountsConfig {
     pub max_certificates: usize,
     /// Also how long an unverified account keeps its name.
     pub code_lifetime: Span,
+    /// Whether those who have made no choice stay when their connections have gone.
+    pub always_on: bool,
 }
 
 impl Default for AccountsConfig {
@@ -70,6 +72,7 @@ impl Default for AccountsConfig {
             max_channels: 30,
             max_certificates: 10,
             code_lifetime: Span::seconds(3600),
+            always_on: false,
         }
     }
 }

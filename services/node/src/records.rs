@@ -2,7 +2,9 @@
 //! must not drop when it rewrites the record also needs a greater [`VERSION`].
 
 use ermine_calls::{Answer, CallId, Hidden};
-use ermine_network::records::{Account, AccountId, Presence, Registration, SavedChannel};
+use ermine_network::records::{
+    Account, AccountId, Presence, Registration, SavedChannel, SavedUser,
+};
 use ermine_proto::names::{Host, Nick};
 use minicbor::{Decode, Decoder, Encode};
 
@@ -90,6 +92,11 @@ pub struct StoredAccount {
     pub new_email: Option<(Hidden, Code)>,
     #[n(15)]
     pub reset: Option<Code>,
+    #[cbor(n(16), default)]
+    pub presence: Presence,
+    /// Its always-on user.
+    #[n(17)]
+    pub user: Option<Box<SavedUser>>,
 }
 
 impl StoredAccount {
@@ -111,6 +118,8 @@ impl StoredAccount {
             unverified: None,
             new_email: None,
             reset: None,
+            presence: Presence::Default,
+            user: None,
         }
     }
 
@@ -123,7 +132,7 @@ impl StoredAccount {
             suspended: self.suspended.is_some(),
             host: self.host.clone().filter(|_| self.host_is_on),
             generation: self.generation,
-            presence: Presence::Shared,
+            presence: self.presence,
         })
     }
 }

@@ -27,6 +27,7 @@ mod nick;
 mod oper;
 mod part;
 mod pass;
+mod persistence;
 mod ping;
 mod protoctl;
 mod quit;
@@ -58,6 +59,7 @@ pub use self::message::message_head;
 pub use self::motd::message_of_the_day;
 pub use self::oper::PasswordCheck;
 pub use self::part::leave;
+pub use self::persistence::conclude_persistence;
 pub use self::register::conclude_enrolment;
 pub use self::row::{Access, Args, Command};
 pub use self::who::WhoListing;
@@ -105,6 +107,7 @@ pub const TABLE: &[Command] = &[
     oper::OPER,
     part::PART,
     pass::PASS,
+    persistence::PERSISTENCE,
     ping::PING,
     ping::PONG,
     message::PRIVMSG,

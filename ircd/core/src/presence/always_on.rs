@@ -1,7 +1,9 @@
 //! Users who stay when their connections have gone, also through a restart of the whole network.
 
+use std::collections::BTreeSet;
+
 use ermine_calls::ToServices;
-use ermine_network::records::{AccountId, Presence, SavedUser};
+use ermine_network::records::{AccountId, SavedUser};
 use ermine_network::{Action, AttachmentId, Login, UserId, UserUpdate};
 use ermine_proto::names::Nick;
 
@@ -41,9 +43,7 @@ impl Core {
 
     pub(crate) fn restore_user(&mut self, id: AccountId, saved: SavedUser) {
         let account = self.network.account(id).filter(|account| {
-            account.presence == Presence::AlwaysOn
-                && !account.suspended
-                && self.network.logged_in_to(id).next().is_none()
+            self.network.stays_on(account) && self.network.logged_in_to(id).next().is_none()
         });
         let Some(account) = account else { return };
         let (login, host) = (Login::from(account), account.host.clone());
@@ -76,12 +76,18 @@ impl Core {
         }
     }
 
+    pub(crate) fn review_always_on_default(&mut self) {
+        let default = self.network.services().is_some_and(|it| it.always_on_by_default);
+        if std::mem::replace(&mut self.local.always_on_by_default, default) != default {
+            let logins = self.network.users_after(None).filter_map(|user| user.login());
+            let accounts = BTreeSet::from_iter(logins.map(|login| login.id));
+            accounts.into_iter().for_each(|account| self.review_account(account));
+        }
+    }
+
     /// No connection is there to notice that the account no longer lets its user stay.
     pub(crate) fn review_unconnected(&mut self, id: AccountId) {
-        let account = self
-            .network
-            .account(id)
-            .filter(|it| it.presence == Presence::AlwaysOn && !it.suspended);
+        let account = self.network.account(id).filter(|it| self.network.stays_on(it));
         let login = account.map(Login::from);
         let users = users_of(&self.network, id).into_iter();
         let lapsed = users.filter(|user| !user.is_connected() && user.login() != login.as_ref());

@@ -2,7 +2,7 @@
 
 use ermine_calls::Service::NickServ;
 use ermine_calls::{Answer, Refusal};
-use ermine_network::records::{Account, AccountId, Presence};
+use ermine_network::records::{Account, AccountId};
 use ermine_network::{Action, Login, Network, User, UserId, UserUpdate};
 use ermine_proto::Reply;
 use ermine_proto::names::Nick;
@@ -73,6 +73,7 @@ impl Context<'_> {
             self.review_login();
             self.review_nick(false);
             self.review_status();
+            self.report_persistence();
         }
     }
 
@@ -84,7 +85,7 @@ impl Context<'_> {
             return self.log_out();
         }
         let host = account.and_then(|account| account.host.as_ref());
-        let stays = account.is_some_and(|account| account.presence == Presence::AlwaysOn);
+        let stays = account.is_some_and(|account| self.network().stays_on(account));
         let updates = [
             (host.unwrap_or(&user.identity.host) != user.host())
                 .then(|| UserUpdate::Host(host.cloned())),
@@ -169,6 +170,9 @@ impl Core {
             if let Some(mut cx) = self.context_of(user) {
                 cx.review_login();
                 cx.review_nick(false);
+            }
+            for to in self.local.receivers(user).to_vec() {
+                Context::new(self, to.id).into_iter().for_each(|mut cx| cx.report_persistence());
             }
         }
         self.review_unconnected(id);

@@ -31,6 +31,8 @@ pub enum Purpose {
     Enrol(#[n(0)] String, #[n(1)] String),
     #[n(3)]
     Command(#[n(0)] Service),
+    #[n(20)]
+    Persistence,
 }
 
 #[derive(Debug, Encode, Decode)]
@@ -109,6 +111,7 @@ impl Context<'_> {
     fn act_on(&mut self, purpose: Purpose, answer: Answer) -> Outcome {
         match purpose {
             Purpose::Sasl => commands::conclude_sasl(self, answer),
+            Purpose::Persistence => commands::conclude_persistence(self, &answer),
             Purpose::Pass => self.conclude_pass(&answer),
             Purpose::Enrol(command, name) => {
                 commands::conclude_enrolment(self, &command, &name, &answer)
@@ -230,6 +233,10 @@ impl Core {
 }
 
 impl Awaited {
+    pub fn sets_persistence(&self) -> bool {
+        matches!(self, Self::Services(pending) if matches!(pending.purpose, Purpose::Persistence))
+    }
+
     pub fn has_services_answer(&self) -> bool {
         matches!(self, Self::Services(pending) if pending.answer.is_some())
     }

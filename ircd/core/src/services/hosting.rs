@@ -168,6 +168,7 @@ impl Core {
             is_serving: true,
             name: offer.name.clone(),
             nick_grace: offer.nick_grace,
+            always_on_by_default: offer.always_on_by_default,
             needs_email: offer.needs_email,
             register_before_connect: offer.register_before_connect,
         };

@@ -53,6 +53,7 @@ impl Core {
     pub(crate) fn review_services(&mut self) {
         self.review_hosting();
         self.review_offered_caps();
+        self.review_always_on_default();
         self.finish_answered_calls();
     }
 

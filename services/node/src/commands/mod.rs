@@ -38,7 +38,7 @@ const fn row(syntax: &'static str, right: Right, run: Handler, help: &'static st
 }
 
 fn is_name(word: &str) -> bool {
-    word.bytes().all(|byte| byte.is_ascii_uppercase())
+    word.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'-')
 }
 
 impl Command {
@@ -69,6 +69,7 @@ fn family(service: Service, name: &str) -> impl Iterator<Item = &'static Command
     let name = name.to_ascii_uppercase();
     let name = match (service, name.as_str()) {
         (Service::NickServ, "ID" | "LOGIN") => "IDENTIFY".into(),
+        (Service::NickServ, "CLIENTS" | "SESSIONS") => "CONNECTIONS".into(),
         (Service::NickServ, "RECOVER") => "REGAIN".into(),
         (Service::NickServ, "SETPASS") => "RESETPASS".into(),
         (Service::HostServ, "ACTIVATE") => "APPROVE".into(),

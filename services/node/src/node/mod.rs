@@ -9,7 +9,7 @@ use std::time::{Duration, SystemTime};
 
 use ermine_calls::{FromServices, Offer, ToServices};
 use ermine_ipc::frame;
-use ermine_network::records::{RegistrationId, SavedChannel};
+use ermine_network::records::{AccountId, RegistrationId, SavedChannel, SavedUser};
 use ermine_proto::CaseMapping;
 use ermine_storage::{Error as StoreError, Storage};
 use tokio::net::UnixStream;
@@ -21,7 +21,7 @@ use crate::directory::Change;
 use crate::handle::{Error, Status};
 use crate::import::Import;
 use crate::link::Link;
-use crate::records::{self, Receipt, StoredChannel};
+use crate::records::{self, Receipt, StoredAccount, StoredChannel};
 use crate::store::Contents;
 use crate::work::Pool;
 use calls::Calls;
@@ -198,6 +198,7 @@ impl Node {
             name: config.services.name.clone(),
             nick_grace: config.accounts.nick_grace.millis(),
             needs_email: config.mail.is_on(),
+            always_on_by_default: config.accounts.always_on,
             register_before_connect: config.accounts.register_before_connect,
         };
         let is_serving = *self.status.borrow() == Status::Serving;
@@ -224,6 +225,11 @@ impl Node {
                 contents.directory.remap(case_mapping);
                 if std::mem::take(&mut self.has_unpublished) || republish {
                     link.publish(contents.everything());
+                    for account in contents.directory.accounts.values() {
+                        if let Some(user) = account.user.as_deref() {
+                            link.send(&FromServices::Users(vec![(account.id, user.clone())]));
+                        }
+                    }
                 }
                 link.send(&FromServices::Ready);
                 self.status.send_replace(Status::Serving);
@@ -236,9 +242,8 @@ impl Node {
             }
             ToServices::StandBy(_) => {}
             ToServices::Call(call) => self.take_call(call).await,
+            ToServices::SaveUser(id, user) => self.save_user(id, user.map(Box::new)).await,
             ToServices::Save(id, saved) => self.save(id, saved).await,
-            // No account is published as always-on, so none has a user to keep.
-            ToServices::SaveUser(..) => {}
         }
     }
 
@@ -269,6 +274,15 @@ impl Node {
             let mut change = Change::default();
             change.put_channel(StoredChannel { saved, ..stored.clone() });
             // The ircd sends it again.
+            let _ = self.commit(change, None).await;
+        }
+    }
+
+    async fn save_user(&mut self, id: AccountId, user: Option<Box<SavedUser>>) {
+        let stored = self.contents.as_ref().and_then(|it| it.directory.accounts.get(&id));
+        if let Some(stored) = stored.filter(|stored| self.is_serving() && stored.user != user) {
+            let mut change = Change::default();
+            change.put_account(StoredAccount { user, ..stored.clone() });
             let _ = self.commit(change, None).await;
         }
     }

@@ -4,6 +4,7 @@ mod account;
 mod certificates;
 mod nicks;
 mod operators;
+mod presence;
 mod settings;
 
 use ermine_calls::Service;
@@ -17,6 +18,7 @@ pub(super) const TABLE: &[&[Command]] = &[
     nicks::ROWS,
     certificates::ROWS,
     settings::ROWS,
+    presence::ROWS,
     operators::ROWS,
     &[help::command(|cx, args| help::help(cx, args, Service::NickServ, PURPOSE))],
 ];
