@@ -35,6 +35,8 @@ test-clients:
 # Installs Debian's PostgreSQL if it is missing.
 test-postgres:
 	tests/interop/postgres cargo test --locked --package ermine-storage -- --ignored
+	tests/interop/postgres cargo test --locked --package ermine --test program -- \
+		--ignored --test-threads 1 services_postgres::
 
 test-vectors:
 	@if [ -d "$(PARSER_TESTS)" ]; then \

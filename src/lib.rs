@@ -6,6 +6,7 @@
 pub mod children;
 pub mod cli;
 pub mod config;
+mod errand;
 mod management;
 mod program;
 mod supervisor;

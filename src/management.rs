@@ -8,7 +8,7 @@ use std::net::SocketAddr;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 
-use ermine_ipc::ircd_control::PeerStatus;
+use ermine_ipc::ircd_control::{PeerStatus, ServicesState};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +28,8 @@ pub enum Request {
     Upgrade,
     Restart,
     Stop,
+    /// Asks that services take over the socket. See [`crate::errand`].
+    Errand,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -39,6 +41,8 @@ pub struct Response {
     pub warnings: Vec<String>,
     /// A [`Status`], left untyped so that `--json` passes on fields that a later release adds.
     pub status: serde_json::Value,
+    /// Services now have the socket.
+    pub passed: bool,
 }
 
 impl Response {
@@ -67,6 +71,9 @@ pub struct Status {
     pub synced: bool,
     pub peers: Vec<Peer>,
     pub differing_settings: Vec<String>,
+    /// This machine's, if they are among its roles.
+    pub services: Option<ServicesState>,
+    pub services_failure: Option<String>,
 }
 
 /// The id and the address are absent for a node that is known only through others.
@@ -97,6 +104,8 @@ pub struct ListenerStatus {
 pub struct Listening {
     pub address: SocketAddr,
     pub tls: bool,
+    #[serde(default)]
+    pub web: bool,
 }
 
 pub fn send(mut stream: &UnixStream, message: &impl Serialize) -> io::Result<()> {

@@ -1,4 +1,4 @@
-//! Ermine's four programs, and what each does as it starts.
+//! Ermine's five programs, and what each does as it starts.
 
 use std::fmt;
 use std::os::fd::{AsFd, AsRawFd};
@@ -21,6 +21,7 @@ pub enum Program {
     Listener,
     Auth,
     Ircd,
+    Services,
 }
 
 impl Program {
@@ -30,6 +31,7 @@ impl Program {
             Self::Listener => "ermine-listener",
             Self::Auth => "ermine-auth",
             Self::Ircd => "ermine-ircd",
+            Self::Services => "ermine-services",
         }
     }
 

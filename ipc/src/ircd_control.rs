@@ -53,6 +53,9 @@ pub enum Command {
     /// Make the network-wide part of the settings the network's.
     #[n(11)]
     Publish,
+    /// Ends any socket to this machine's services. Carries a new one, if there is to be one.
+    #[n(12)]
+    Services,
 }
 
 #[derive(Clone, PartialEq, Eq, Encode, Decode)]
@@ -95,6 +98,9 @@ pub enum Answer {
     /// Sent unasked, as `Faulty` is: before [`Command::Serve`] is answered, and at each change.
     #[n(5)]
     Condition(#[n(0)] Condition),
+    /// Sent unasked, as `Faulty` is: the socket to services has ended, and not by a command.
+    #[n(6)]
+    ServicesLost,
 }
 
 /// What the supervisor must know of the core. It is part of the supervisor's hand-over too.
@@ -104,6 +110,23 @@ pub struct Condition {
     pub phase: Phase,
     #[n(1)]
     pub limits: ListenerLimits,
+    #[n(2)]
+    pub services: Option<ServicesState>,
+}
+
+/// How this machine's services stand with the network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[cbor(index_only)]
+#[serde(rename_all = "snake_case")]
+pub enum ServicesState {
+    /// They are down, or have yet to finish starting.
+    #[n(0)]
+    Away,
+    #[n(1)]
+    Serving,
+    /// Other services have the network, or the store is out of reach.
+    #[n(2)]
+    StandingBy,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]

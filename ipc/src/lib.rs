@@ -13,5 +13,6 @@ pub mod ircd_control;
 pub mod link;
 pub mod listener_control;
 pub mod lookup;
+pub mod services_control;
 pub mod socket;
 pub mod worker_control;

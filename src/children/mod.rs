@@ -1,10 +1,13 @@
 //! The entry points of the processes that the supervisor starts.
 
+mod errands;
+mod services;
 mod worker;
 
 use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
 use std::process::{Command, ExitCode};
 
 use anyhow::ensure;
@@ -12,6 +15,7 @@ use clap::Parser;
 use ermine_core::Core;
 use ermine_ipc::control::Channel;
 use nix::sys::signal::{SigSet, Signal};
+use tokio::runtime::Handle;
 
 use crate::program::{self, Program};
 
@@ -27,26 +31,40 @@ struct Arguments {
     /// With `--prove`: standard input holds a checkpoint to load.
     #[arg(long, hide = true)]
     checkpoint: bool,
+    /// With `--prove`: the configuration that names the store.
+    #[arg(long, hide = true)]
+    config: Option<PathBuf>,
+    /// With `--prove`: the format in which the running release writes records.
+    #[arg(long, hide = true)]
+    record_format: Option<u32>,
 }
 
 pub fn listener() -> ExitCode {
-    main(Program::Listener, || Ok(()), |control| Ok(ermine_listener::run(control)?))
+    main(Program::Listener, |_| Ok(()), |control| Ok(ermine_listener::run(control)?))
 }
 
 pub fn auth() -> ExitCode {
-    main(Program::Auth, || Ok(()), worker::run)
+    main(Program::Auth, |_| Ok(()), worker::run)
 }
 
 pub fn ircd() -> ExitCode {
-    let load_checkpoint = || Ok(ermine_shell::prove::<Core>(io::stdin())?);
-    main(Program::Ircd, load_checkpoint, |control| {
+    let prove = |arguments: &Arguments| match arguments.checkpoint {
+        true => Ok(ermine_shell::prove::<Core>(io::stdin())?),
+        false => Ok(()),
+    };
+    main(Program::Ircd, prove, |control| {
         Ok(ermine_shell::run::<Core>(control, program::version(), execute)?)
     })
 }
 
+pub fn services() -> ExitCode {
+    let prove = |it: &Arguments| services::prove(it.config.as_deref(), it.record_format);
+    main(Program::Services, prove, services::run)
+}
+
 fn main(
     program: Program,
-    load_checkpoint: fn() -> anyhow::Result<()>,
+    prove: fn(&Arguments) -> anyhow::Result<()>,
     serve: fn(Channel) -> anyhow::Result<()>,
 ) -> ExitCode {
     let arguments = Arguments::parse();
@@ -57,8 +75,7 @@ fn main(
         None => tracing::error!("{program} panicked"),
     }));
     if arguments.prove {
-        let loaded = if arguments.checkpoint { load_checkpoint() } else { Ok(()) };
-        return crate::cli::finish(program, loaded.map(|()| program.proven()));
+        return crate::cli::finish(program, prove(&arguments).map(|()| program.proven()));
     }
     crate::cli::finish(program, lifeline().and_then(serve))
 }
@@ -69,6 +86,15 @@ fn lifeline() -> anyhow::Result<Channel> {
     let control = Channel::from_stdin()?;
     ensure!(control.0.local_addr().is_ok(), "it does not run by itself; use `ermine run`");
     Ok(control)
+}
+
+/// A runtime on a thread of its own, which leaves this one free to obey the supervisor.
+fn background_runtime(name: &str) -> io::Result<Handle> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let handle = runtime.handle().clone();
+    let drive = move || runtime.block_on(std::future::pending::<()>());
+    std::thread::Builder::new().name(name.into()).spawn(drive)?;
+    Ok(handle)
 }
 
 /// Runs `binary` in this process, with the same arguments and lifeline.

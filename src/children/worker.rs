@@ -9,12 +9,8 @@ use ermine_ipc::worker_control::{Answer, Command};
 use tokio::task::JoinHandle;
 
 pub fn run(control: Channel) -> anyhow::Result<()> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let handle = runtime.handle().clone();
-    let _context = handle.enter();
-    std::thread::Builder::new()
-        .name("look-ups".into())
-        .spawn(move || runtime.block_on(std::future::pending::<()>()))?;
+    let runtime = super::background_runtime("look-ups")?;
+    let _context = runtime.enter();
 
     let mut serving: Option<JoinHandle<()>> = None;
     loop {

@@ -1,60 +1,17 @@
 //! `ermine hash-password`: prints the Argon2 hash for an `[[oper]]` section.
 
-use std::io::{self, BufRead, IsTerminal, Read, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
-use anyhow::{Context, anyhow, bail, ensure};
+use anyhow::anyhow;
 use argon2::Argon2;
 use argon2::password_hash::PasswordHasher;
-use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex};
 
 /// Leaves room in a line of 512 bytes for OPER and a name.
 const MAX_LEN: usize = 400;
-const INTERRUPT: u8 = 0x03;
 
 pub fn run(_config: Option<&Path>) -> anyhow::Result<()> {
-    let line = if io::stdin().is_terminal() {
-        let line = prompt("Password: ")?;
-        ensure!(line == prompt("Again: ")?, "the passwords differ; try again");
-        line
-    } else {
-        read_line(io::stdin().lock()).context("cannot read standard input")?
-    };
-    let hash = Argon2::default().hash_password(password(&line)?.as_bytes());
+    let hash = Argon2::default().hash_password(super::password::read(MAX_LEN)?.as_bytes());
     let hash = hash.map_err(|cause| anyhow!("cannot hash the password: {cause}"))?;
     Ok(writeln!(io::stdout(), "{hash}")?)
-}
-
-fn read_line(input: impl BufRead) -> io::Result<Vec<u8>> {
-    let mut line = Vec::new();
-    input.take(2 * MAX_LEN as u64).read_until(b'\n', &mut line)?;
-    Ok(line)
-}
-
-fn password(line: &[u8]) -> anyhow::Result<&str> {
-    let text = str::from_utf8(line).ok().filter(|text| !text.contains('\0'));
-    let text = text.context("the password is not UTF-8 text; convert it, or type it")?;
-    let password = text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
-    ensure!(!password.is_empty(), "the password is empty; type one, or pipe it in");
-    ensure!(password.len() <= MAX_LEN, "the password is over {MAX_LEN} bytes; use a shorter one");
-    Ok(password)
-}
-
-fn prompt(question: &str) -> anyhow::Result<Vec<u8>> {
-    let stdin = io::stdin();
-    let normal = termios::tcgetattr(&stdin).context("cannot control the terminal")?;
-    let mut quiet = normal.clone();
-    // Ctrl-C ends the line instead of the process, which would leave the terminal without echo.
-    quiet.local_modes.remove(LocalModes::ECHO | LocalModes::ISIG);
-    quiet.special_codes[SpecialCodeIndex::VEOL] = INTERRUPT;
-    termios::tcsetattr(&stdin, OptionalActions::Now, &quiet)?;
-    let mut line = vec![0; 4096];
-    let read = write!(io::stderr(), "{question}").and_then(|()| stdin.lock().read(&mut line));
-    termios::tcsetattr(&stdin, OptionalActions::Now, &normal)?;
-    writeln!(io::stderr())?;
-    line.truncate(read.context("cannot read the terminal")?);
-    if line.contains(&INTERRUPT) {
-        bail!("interrupted");
-    }
-    Ok(line)
 }

@@ -1,11 +1,15 @@
 //! The `ermine` command.
 
+mod account;
+mod backup;
 mod check;
 mod hash_password;
 mod id;
 mod init;
+mod password;
 mod remote;
 mod status;
+mod store;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -67,6 +71,18 @@ enum Command {
     Restart,
     /// Close every client and stop the server
     Stop,
+    /// Write the accounts and registered channels to a file, whether the server runs or not
+    Backup { file: PathBuf },
+    /// Load a backup into the store, while the server is stopped
+    Restore {
+        file: PathBuf,
+        /// Overwrite what the store holds
+        #[arg(long)]
+        replace: bool,
+    },
+    /// Manage accounts, whether the server runs or not
+    #[command(subcommand)]
+    Account(account::Command),
 }
 
 pub fn main() -> ExitCode {
@@ -86,6 +102,9 @@ pub fn main() -> ExitCode {
         Command::Upgrade => remote::command(config, Request::Upgrade),
         Command::Restart => remote::command(config, Request::Restart),
         Command::Stop => remote::command(config, Request::Stop),
+        Command::Backup { file } => backup::backup(config, &file),
+        Command::Restore { file, replace } => backup::restore(config, &file, replace),
+        Command::Account(command) => account::run(config, command),
     };
     finish(Program::Supervisor, outcome)
 }

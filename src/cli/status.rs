@@ -3,6 +3,8 @@
 use std::io::{self, Write};
 use std::path::Path;
 
+use ermine_ipc::ircd_control::ServicesState;
+
 use super::remote::ask;
 use crate::management::{Peer, Request, Status};
 
@@ -24,8 +26,25 @@ pub fn run(config: Option<&Path>, json: bool) -> anyhow::Result<()> {
         }
         _ => writeln!(out, "the ircd is down and will be started again; see the server's log")?,
     }
+    match (status.services, status.services_failure) {
+        (None, _) => {}
+        (Some(ServicesState::Serving), _) => writeln!(out, "services are serving")?,
+        (Some(ServicesState::StandingBy), _) => {
+            writeln!(out, "services stand by; the server's log says why")?;
+        }
+        (Some(ServicesState::Away), None) => writeln!(out, "services have yet to answer")?,
+        (Some(ServicesState::Away), Some(reason)) => {
+            writeln!(out, "services are down and will be started again: {reason}")?;
+        }
+    }
     for port in status.listen {
-        writeln!(out, "listening on {}{}", port.address, if port.tls { " with TLS" } else { "" })?;
+        let web = if port.web { " for WebSocket" } else { "" };
+        writeln!(
+            out,
+            "listening on {}{web}{}",
+            port.address,
+            if port.tls { " with TLS" } else { "" }
+        )?;
     }
     if status.mesh_address.is_some() || !status.peers.is_empty() {
         let place = status.mesh_address.map(|address| format!(" on {address}"));

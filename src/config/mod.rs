@@ -7,11 +7,13 @@ mod error;
 mod identity;
 mod mesh;
 mod schema;
+mod services;
 mod source;
 #[cfg(test)]
 mod tests;
 mod text;
 mod validate;
+mod web;
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -24,7 +26,8 @@ pub use error::Error;
 use error::Origins;
 pub use mesh::{KEY_FILE, key};
 pub use schema::Listen;
-use schema::{Document, Tls};
+use schema::{Document, Role, Tls};
+pub use services::{Roles, ServicesSetup};
 use source::{Source, Variables};
 
 /// The file that is read when none is given, if it exists.
@@ -42,8 +45,12 @@ pub struct Config {
     pub data_dir: PathBuf,
     /// Without `mesh.peers`, which [`Config::peers_of`] gives.
     pub settings: Settings,
+    pub roles: Roles,
+    pub services: ServicesSetup,
     pub mesh_address: Option<SocketAddr>,
+    /// With the web port, if there is one.
     pub listen: Vec<Listen>,
+    pub web_origins: Vec<String>,
     pub listener_processes: usize,
     /// Empty for the system's own.
     pub nameservers: Vec<SocketAddr>,
@@ -69,11 +76,47 @@ pub fn data_dir(file: Option<&Path>) -> Result<PathBuf, Error> {
 fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error> {
     let source = Source::read(file)?;
     let (mut document, origins, mut warnings) = source.parse(variables)?;
+    if source.file.is_none() && document.server.roles.contains(&Role::Ircd) {
+        document.web.address.get_or_insert(web::DEFAULT_ADDRESS);
+        if document.listen.is_empty() {
+            document.listen = default_ports();
+        }
+    }
     let peers = validate::document(&mut document, &mut warnings)
         .and_then(|()| document.mesh.check())
         .map_err(|fault| origins.error(&fault.key, fault.problem))?;
-    let Document { server, listen, tls, lookup, contact, channels, limits, oper, mesh, log } =
-        document;
+    let Document {
+        server,
+        mut listen,
+        web,
+        tls,
+        lookup,
+        contact,
+        channels,
+        limits,
+        oper,
+        mesh,
+        storage,
+        services,
+        accounts,
+        mut mail,
+        log,
+    } = document;
+    let roles = Roles {
+        ircd: server.roles.contains(&Role::Ircd),
+        services: server.roles.contains(&Role::Services),
+    };
+    let data_dir = source.resolve(&server.data_dir);
+    mail.ca_file = mail.ca_file.map(|path| source.resolve(&path));
+    let services = ServicesSetup {
+        storage_url: storage.url,
+        data_dir: data_dir.clone().into(),
+        case_mapping: server.case_mapping,
+        config: ermine_services::Config { services, accounts, mail },
+    };
+    if roles.services {
+        services.config.validate().map_err(|error| origins.error(error.key, error.problem))?;
+    }
 
     let mut read_lines = |key: &str, path: Option<PathBuf>| {
         let Some(path) = path.map(|path| source.resolve(&path)) else { return Ok(None) };
@@ -111,17 +154,30 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
     };
     ermine_core::check_settings(&settings).map_err(|message| origins.keyed_error(&message))?;
 
-    let listen = if listen.is_empty() && source.file.is_none() { default_ports() } else { listen };
-    if listen.is_empty() {
-        warnings.push("there is no [[listen]] section, so no client can connect".into());
-    }
+    listen.extend(web.port());
+    let listen = match (roles.ircd, listen.is_empty()) {
+        (true, true) => {
+            warnings.push("there is no [[listen]] section, so no client can connect".into());
+            listen
+        }
+        (false, false) => {
+            warnings.push(
+                r#"[[listen]] and [web] have no effect, since server.roles lacks "ircd""#.into(),
+            );
+            Vec::new()
+        }
+        _ => listen,
+    };
     Ok(Config {
-        data_dir: source.resolve(&server.data_dir),
+        data_dir,
         settings,
+        roles,
+        services,
         mesh_address: mesh.address,
         peers,
         listen,
-        listener_processes: server.listener_processes,
+        web_origins: web.origins,
+        listener_processes: if roles.ircd { server.listener_processes } else { 0 },
         nameservers: lookup.nameservers.iter().map(|nameserver| nameserver.0).collect(),
         ident_port: lookup.ident_port,
         log_level: log.level.into(),
@@ -136,7 +192,8 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
 }
 
 fn default_ports() -> Vec<Listen> {
-    let on_loopback = |(port, tls)| Listen { address: (Ipv4Addr::LOCALHOST, port).into(), tls };
+    let on_loopback =
+        |(port, tls)| Listen { address: (Ipv4Addr::LOCALHOST, port).into(), tls, web: false };
     [(6667, false), (6697, true)].map(on_loopback).into()
 }
 

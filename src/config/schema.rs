@@ -4,21 +4,25 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
 use ermine_proto::CaseMapping;
+use ermine_services::{AccountsConfig, MailConfig, ServicesConfig};
 use ermine_settings::{Channels, Charset, Contact, Limits, Lookups, Oper, Secret, Settings, Span};
 use figment::value::{Dict, Value};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::mesh;
+use super::{mesh, web};
 
 /// Sections that are accepted, whatever they hold, and have no effect.
-pub(super) const RESERVED_SECTIONS: [&str; 3] = ["storage", "web", "admin"];
+pub(super) const RESERVED_SECTIONS: [&str; 1] = ["admin"];
+/// Keys that take a number, which [`outline`] cannot show since they have no default.
+pub(super) const OPTIONAL_NUMBERS: [&str; 1] = ["mail.port"];
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Document {
     pub server: Server,
     pub listen: Vec<Listen>,
+    pub web: web::Section,
     pub tls: Tls,
     pub lookup: Lookup,
     pub contact: Contact,
@@ -26,6 +30,10 @@ pub(super) struct Document {
     pub limits: Limits,
     pub oper: Vec<Oper>,
     pub mesh: mesh::Section,
+    pub storage: Storage,
+    pub services: ServicesConfig,
+    pub accounts: AccountsConfig,
+    pub mail: MailConfig,
     pub log: Log,
 }
 
@@ -35,7 +43,7 @@ pub(super) struct Document {
 /// in order to read the checkpoints of later releases.
 pub(super) fn outline() -> Dict {
     let document = Document {
-        listen: vec![Listen { address: (Ipv4Addr::LOCALHOST, 0).into(), tls: false }],
+        listen: vec![Listen { address: (Ipv4Addr::LOCALHOST, 0).into(), tls: false, web: false }],
         oper: vec![Oper {
             name: String::new(),
             password_hash: Secret(String::new()),
@@ -71,7 +79,7 @@ impl Default for Server {
             network: settings.network,
             description: settings.description,
             data_dir: "ermine-data".into(),
-            roles: vec![Role::Ircd],
+            roles: vec![Role::Ircd, Role::Services],
             password: settings.password,
             case_mapping: settings.case_mapping,
             fallback_encoding: settings.fallback_encoding,
@@ -89,6 +97,18 @@ pub(super) enum Role {
     Services,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Storage {
+    pub url: Secret,
+}
+
+impl Default for Storage {
+    fn default() -> Self {
+        Self { url: Secret("sled:".into()) }
+    }
+}
+
 /// A port for clients.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Listen {
@@ -96,6 +116,16 @@ pub struct Listen {
     pub address: SocketAddr,
     #[serde(default)]
     pub tls: bool,
+    /// It is that of `[web]`.
+    #[serde(skip)]
+    pub web: bool,
+}
+
+impl Listen {
+    /// The key that names its address.
+    pub fn key(&self) -> &'static str {
+        if self.web { "web.address" } else { "listen.address" }
+    }
 }
 
 fn socket_address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SocketAddr, D::Error> {

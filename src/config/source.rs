@@ -8,7 +8,7 @@ use figment::providers::{Env, Format, Serialized, Toml};
 use figment::value::{Dict, Value};
 
 use super::error::{Error, Fault, Origins};
-use super::schema::{self, Document, RESERVED_SECTIONS, Server};
+use super::schema::{self, Document, OPTIONAL_NUMBERS, RESERVED_SECTIONS, Server};
 use super::{DEFAULT_FILE, text};
 
 const DATA_DIR: &str = "server.data_dir";
@@ -59,7 +59,8 @@ impl Source {
         let mut figment = Figment::from(Serialized::defaults(self.table()?));
         for (key, text) in variables {
             // A password of digits, or a description with a comma, is still text.
-            let value = match outline.find_ref(key) {
+            let value = match outline.find_ref(key).filter(|_| !OPTIONAL_NUMBERS.contains(&&**key))
+            {
                 Some(Value::String(..) | Value::Empty(..)) => Value::from(text.as_str()),
                 _ => text.parse().unwrap_or_else(|never| match never {}),
             };
@@ -163,13 +164,13 @@ fn unknown_key(key: &str, known: &Dict, outline: &Value) -> String {
     let closest = closest.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|(score, _)| *score > 0.8);
     let mut sections = outline.as_dict().into_iter().flatten();
     let home = sections.find(|(_, keys)| keys.as_dict().is_some_and(|keys| keys.contains_key(key)));
+    let names = Vec::from_iter(known.keys().map(String::as_str)).join(", ");
     match (home, closest) {
-        (Some((section, _)), _) => format!("unknown key here; move it under [{section}]"),
-        (None, Some((_, name))) => format!("unknown key; did you mean `{name}`?"),
-        (None, None) => {
-            let names = Vec::from_iter(known.keys().map(String::as_str)).join(", ");
-            format!("unknown key; remove it, or use one of: {names}")
+        (Some((section, _)), _) => {
+            format!("unknown key here; move it under [{section}], or use one of: {names}")
         }
+        (None, Some((_, name))) => format!("unknown key; did you mean `{name}`?"),
+        (None, None) => format!("unknown key; remove it, or use one of: {names}"),
     }
 }
 

@@ -86,7 +86,12 @@ fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
         ("server.description = \"a\\nb\"", "server.description", "one line"),
         ("server.case_mapping = 'utf8'", "server.case_mapping", "ascii, rfc1459"),
         ("server.fallback_encoding = 'utf-16'", "server.fallback_encoding", "windows-1252"),
-        ("server.roles = ['services']", "server.roles", "add it"),
+        ("server.roles = []", "server.roles", "or both"),
+        ("storage.url = 'mysql://a:31337@b'", "storage.url", "sled:"),
+        ("storage.url = 'postgres://a:31337/@b'", "storage.url", "%2F"),
+        ("services.name = 'IRC.localhost'", "services.name", "server.name"),
+        ("accounts.max_nicks = 0", "accounts.max_nicks", "from 1 to"),
+        ("mail.password = '31337'", "mail.host", "SMTP server"),
         ("server.listener_processes = 0", "server.listener_processes", "1 to 64"),
         ("server.motd = 'absent.txt'", "server.motd", "check the path"),
         ("server.rules = '.'", "server.rules", "not a regular file"),
@@ -107,6 +112,10 @@ fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
         (&format!("{TLS_PORT}[[listen]]\naddress = '0.0.0.0:6697'"), "listen[2]", "overlaps"),
         (&format!("mesh.address = '127.0.0.1:6697'\n{TLS_PORT}"), "mesh.address", "named twice"),
         ("mesh.address = 'irc.example.net:7067'", "mesh.address", "0.0.0.0:7067"),
+        ("web.address = 8067", "web.address", "0.0.0.0:8067"),
+        (&format!("web.address = '127.0.0.1:6697'\n{TLS_PORT}"), "web.address", "named twice"),
+        ("web.address = '[::1]:1'\nmesh.address = '[::]:1'", "mesh.address", "overlaps"),
+        ("web.origins = ['*', 'chat.example.net']", "web.origins[2]", "https://"),
         ("mesh.split_after = '1ms'", "mesh.split_after", "500ms"),
         ("mesh.log_size = 1", "mesh.log_size", "4KiB"),
         ("mesh.log_age = '1s'", "mesh.log_age", "mesh.split_after"),
@@ -153,6 +162,9 @@ fn variables_override_the_file_and_are_blamed_for_their_faults() {
         ("limits.exempt", "[127.0.0.0/8, \"::1\"]"),
         ("limits.send_queue", "64KiB"),
         ("lookup.dns", "false"),
+        ("mail.host", "localhost"),
+        ("mail.port", "25"),
+        ("mail.from", "irc@example.net"),
         ("listen", "[{address = \"127.0.0.1:7000\"}]"),
     ];
     let Config { settings, listen, .. } = folder.load_overridden(toml, &variables).unwrap();
@@ -171,11 +183,10 @@ fn variables_override_the_file_and_are_blamed_for_their_faults() {
 }
 
 #[test]
-fn reserved_sections_and_roles_get_a_warning_each() {
-    let toml = "server.roles = ['ircd', 'services']\nstorage.url = 'sled:'\nweb.address = 'a'
-                admin.address = 'b'\n";
+fn reserved_sections_get_a_warning_each() {
+    let toml = "admin.address = 'b'\n";
     let warnings = Folder::new().load(format!("{toml}{TLS_PORT}")).unwrap().warnings;
-    assert_eq!(warnings.len(), 4);
+    assert_eq!(warnings.len(), 1);
     assert!(warnings.iter().all(|warning| warning.ends_with("no effect in this version")));
 }
 
@@ -290,6 +301,7 @@ fn meaning(toml: &str) -> Value {
     let (mut document, ..) =
         Source::read(Some(&Folder::new().write("a.toml", toml))).unwrap().parse(&[]).unwrap();
     document.listen.clear();
+    document.web.address = None;
     Value::serialize(document).unwrap()
 }
 
@@ -300,7 +312,12 @@ fn the_template_shows_every_key_and_the_true_defaults() {
         Vec::from_iter(lines.map(|line| line.trim_start_matches('#'))).join("\n")
     };
     let config = Folder::new().load(TEMPLATE).unwrap();
-    assert_eq!((config.listen, config.warnings), (default_ports(), vec![]));
+    let without_a_file = load_with(None, &[]).unwrap().listen;
+    assert_eq!(
+        Vec::from_iter(without_a_file.iter().map(|it| it.address.port())),
+        [6667, 6697, 8067]
+    );
+    assert_eq!((config.listen, config.warnings), (without_a_file, vec![]));
     assert_eq!(meaning(&uncommented(|line| !line.contains("# example"))), meaning(""));
     let mut shown = key_names(Toml::from_str(&uncommented(|_| true)).unwrap());
     shown.push("listen.tls".into());

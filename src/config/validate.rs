@@ -21,9 +21,10 @@ const MAX_HASH_MEMORY: u32 = 1 << 20;
 
 /// Also brings fingerprints into the one form that the core compares.
 pub(super) fn document(document: &mut Document, warnings: &mut Vec<String>) -> Result<(), Fault> {
-    let Document { server: section, listen, tls, lookup, contact, .. } = &*document;
+    let Document { server: section, listen, web, tls, lookup, contact, .. } = &*document;
     server(section)?;
-    ports(listen, document.mesh.address)?;
+    ports(listen, web.address, document.mesh.address)?;
+    web.check(warnings)?;
     limits(&document.limits)?;
     require(
         tls.key.is_none() || tls.certificate.is_some(),
@@ -40,10 +41,22 @@ pub(super) fn document(document: &mut Document, warnings: &mut Vec<String>) -> R
         one_line(key, text.as_deref().unwrap_or_default())?;
     }
     if section.roles.contains(&Role::Services) {
-        warnings.push(r#"the role "services" has no effect in this version"#.into());
+        ermine_storage::check_url(&document.storage.url.0)
+            .map_err(|error| Fault::new("storage.url", error.to_string()))?;
+        require(
+            !document.services.name.eq_ignore_ascii_case(&section.name),
+            "services.name",
+            "it is the same as server.name; choose another",
+        )?;
     }
-    if tls.certificate.is_some() && !listen.is_empty() && !listen.iter().any(|port| port.tls) {
-        warnings.push("[tls] has no effect, since no [[listen]] section has tls = true".into());
+    if !section.roles.contains(&Role::Ircd) && document.mesh.peer.is_empty() {
+        warnings.push("there is no [[mesh.peer]] section, so services reach no client".into());
+    }
+    let clients = Vec::from_iter(listen.iter().copied().chain(web.port()));
+    if tls.certificate.is_some() && !clients.is_empty() && !clients.iter().any(|port| port.tls) {
+        warnings.push(
+            "[tls] has no effect, since no [[listen]] or [web] section has tls = true".into(),
+        );
     }
     opers(&mut document.oper)
 }
@@ -91,9 +104,9 @@ fn server(server: &Server) -> Result<(), Fault> {
     }
     require(!server.data_dir.as_os_str().is_empty(), "server.data_dir", "name a folder")?;
     require(
-        server.roles.contains(&Role::Ircd),
+        !server.roles.is_empty(),
         "server.roles",
-        r#"this version has nothing to run without "ircd"; add it"#,
+        r#"there is nothing to run; list "ircd", "services" or both"#,
     )?;
     require(
         (1..=MAX_LISTENER_PROCESSES).contains(&server.listener_processes),
@@ -102,12 +115,13 @@ fn server(server: &Server) -> Result<(), Fault> {
     )
 }
 
-fn ports(ports: &[Listen], mesh: Option<SocketAddr>) -> Result<(), Fault> {
+fn ports(ports: &[Listen], web: Option<SocketAddr>, mesh: Option<SocketAddr>) -> Result<(), Fault> {
     require(ports.len() <= MAX_PORTS, "listen", format!("keep to {MAX_PORTS} sections"))?;
     let keyed = (1..).zip(ports).map(|(n, port)| (format!("listen[{n}].address"), port.address));
-    let keyed = keyed.chain(mesh.map(|address| ("mesh.address".into(), address)));
-    for (index, (key, address)) in keyed.enumerate() {
-        let mut earlier = ports[..index].iter().map(|port| port.address);
+    let keyed = keyed.chain(web.map(|address| ("web.address".into(), address)));
+    let keyed = Vec::from_iter(keyed.chain(mesh.map(|address| ("mesh.address".into(), address))));
+    for (index, (key, address)) in keyed.iter().cloned().enumerate() {
+        let mut earlier = keyed[..index].iter().map(|(_, address)| *address);
         let problem = match earlier.find(|other| overlap(address, *other)) {
             None => continue,
             Some(other) if other == address => "is named twice".into(),

@@ -30,6 +30,11 @@ impl Backoff {
         }
     }
 
+    /// Notes a failure that is not a death.
+    pub fn failed(&mut self) {
+        self.delay_after(Instant::now(), false);
+    }
+
     fn delay_after(&mut self, now: Instant, was_serving: bool) -> Duration {
         let looping = self.due.is_some_and(|due| now < due + HEALTHY_RUN) || !was_serving;
         self.deaths = if looping { self.deaths.saturating_add(1) } else { 1 };

@@ -59,19 +59,23 @@ impl Supervisor {
         // So that ports are open by the time that it is seen to be synced.
         let _ = self.tend().inspect_err(|error| tracing::error!("{error:#}"));
         status.synced = self.ircd.phase() == Some(Phase::Synced);
+        status.services = self.services_state();
+        status.services_failure.clone_from(&self.services.failure);
         status.id.clone_from(&self.plan.own.id);
         status.mesh_address = self.ports.mesh.as_ref().map(Port::address);
         status.version.clone_from(&self.ircd.version);
         status.pid = rustix::process::getpid().as_raw_nonzero().get();
         let ports = self.ports.clients.iter().filter(|port| port.is_open());
-        status.listen =
-            ports.map(|port| Listening { address: port.address(), tls: port.tls }).collect();
+        status.listen = ports
+            .map(|port| Listening { address: port.address(), tls: port.tls, web: port.web })
+            .collect();
 
         let mut add = |role: &str, child: &Child, listener| {
             status.processes.push(Process { role: role.into(), pid: child.id(), listener });
         };
         self.ircd.child.iter().for_each(|child| add("ircd", child, None));
         self.worker.child.iter().for_each(|child| add("auth", child, None));
+        self.services.child.iter().for_each(|child| add("services", child, None));
         for listener in &self.listeners.all {
             let answer = listener.ask(&listener_control::Command::Status, &[]);
             if let Ok(listener_control::Answer::Status { connections }) = answer {
@@ -84,6 +88,16 @@ impl Supervisor {
             }
         }
         Ok(Response { status: serde_json::to_value(status)?, ..Response::default() })
+    }
+
+    /// The command line goes on to talk to services, if it is told that they have the store.
+    pub fn pass_errand(&mut self, caller: &UnixStream) {
+        let has_store = self.takes_errands();
+        let passes = matches!(has_store, Ok(true));
+        respond(Some(caller), has_store.map(|passed| Response { passed, ..Response::default() }));
+        if passes {
+            self.services.pass_on(caller);
+        }
     }
 
     fn ircd_status(&mut self) -> Option<ircd_control::Status> {
@@ -154,6 +168,7 @@ impl Supervisor {
         }
         // Linking it afresh also has it read the system's resolver settings again.
         self.worker.linked = false;
+        self.services.configured = false;
         Ok(config.warnings)
     }
 
@@ -170,5 +185,6 @@ impl Supervisor {
         self.stop_listeners();
         (self.worker.child, self.worker.linked) = (None, false);
         self.ircd.forget();
+        self.services.stop();
     }
 }

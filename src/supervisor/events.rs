@@ -6,6 +6,7 @@ use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
+use ermine_ipc::ircd_control::Phase;
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -18,7 +19,7 @@ use crate::management::{self, Request, Response};
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 /// When to try again after a failure that no back-off covers.
 const RETRY: Duration = Duration::from_secs(1);
-/// How long `ermine restart` waits for the node to be back in its network.
+/// How long `ermine restart` and `ermine upgrade` wait for the node to serve in full.
 const REJOIN_TIME: Duration = Duration::from_secs(10);
 
 /// Signals are blocked and read from a descriptor. Unlike a handler, that holds across
@@ -46,6 +47,7 @@ impl Signals {
 enum Event {
     Ircd,
     Worker,
+    Services,
     Listener(usize),
     Signal,
     Caller,
@@ -63,23 +65,24 @@ pub fn first_readable(
 }
 
 impl Supervisor {
-    /// `restarter` is given its response once clients are served, or is told that they are not.
+    /// `waiter` is given its response once the node serves in full, or is told that it does not.
     pub fn serve(
         mut self,
         signals: &Signals,
-        mut restarter: Option<(UnixStream, Response)>,
+        mut waiter: Option<(UnixStream, Response)>,
     ) -> anyhow::Result<()> {
         let patience = Instant::now() + REJOIN_TIME;
         let caller = loop {
             let condition = self.ircd.condition;
             let retry = self.tend().inspect_err(|error| tracing::error!("{error:#}")).err();
             let left = patience.saturating_duration_since(Instant::now());
-            self.release(restarter.take_if(|_| left.is_zero() || self.is_serving()));
+            self.release(waiter.take_if(|_| left.is_zero() || self.is_settled()));
             // What the ircd said of itself in the middle of tending has yet to be acted on.
             let is_stale = self.ircd.condition != condition;
             let timeout =
                 is_stale.then_some(Duration::ZERO).or(self.next_start()).or(retry.map(|_| RETRY));
-            let timeout = timeout.into_iter().chain(restarter.as_ref().map(|_| left)).min();
+            let timeouts = [timeout, self.services_due(), waiter.as_ref().map(|_| left)];
+            let timeout = timeouts.into_iter().flatten().min();
             let (request, caller) = match self.wait(signals, timeout).context("cannot wait")? {
                 Some(Event::Signal) => (signals.request(), None),
                 Some(Event::Caller) => self.accept().unzip(),
@@ -91,16 +94,24 @@ impl Supervisor {
                     self.worker.bury();
                     continue;
                 }
+                Some(Event::Services) => {
+                    self.services.hear()?;
+                    continue;
+                }
                 Some(Event::Listener(index)) => {
                     self.listeners.bury(index);
                     continue;
                 }
                 None => continue,
             };
-            self.release(restarter.take_if(|_| request != Some(Request::Status)));
+            self.release(waiter.take_if(|_| request != Some(Request::Status)));
             let outcome = match request {
                 None => continue,
                 Some(Request::Stop) => break caller,
+                Some(Request::Errand) => {
+                    caller.inspect(|caller| self.pass_errand(caller));
+                    continue;
+                }
                 Some(Request::Status) => self.status(),
                 Some(Request::Reload) => self.reload(false),
                 Some(Request::ReloadNetwork) => self.reload(true),
@@ -117,11 +128,22 @@ impl Supervisor {
         Ok(())
     }
 
-    fn release(&self, restarter: Option<(UnixStream, Response)>) {
-        let Some((caller, mut response)) = restarter else { return };
-        if !self.is_serving() {
+    fn is_settled(&self) -> bool {
+        let has_failed = self.services.failure.is_some();
+        let lacks_services = self.plan.services.is_some() && !self.have_services_answered();
+        self.is_serving() && (has_failed || !lacks_services)
+    }
+
+    fn release(&self, waiter: Option<(UnixStream, Response)>) {
+        let Some((caller, mut response)) = waiter else { return };
+        if self.ircd.phase() != Some(Phase::Synced) {
             let warning = "it has yet to join a network, and serves no client until it has";
             response.warnings.push(warning.into());
+        } else if self.plan.services.is_some() && !self.have_services_answered() {
+            response.warnings.push(match &self.services.failure {
+                Some(reason) => format!("services are down, and will be tried again: {reason}"),
+                None => "services have yet to answer; see `ermine status`".into(),
+            });
         }
         respond(Some(&caller), Ok(response));
     }
@@ -132,18 +154,19 @@ impl Supervisor {
         let is_short = self.is_serving() && self.listeners.current() < self.plan.listener_processes;
         let missing = [
             (!ircd_is_up, &self.ircd.backoff),
-            (ircd_is_up && !self.worker.linked, &self.worker.backoff),
+            (self.lacks_worker(), &self.worker.backoff),
             (is_short, &self.listeners.backoff),
         ];
         missing.iter().filter(|(missing, _)| *missing).map(|(_, backoff)| backoff.remaining()).min()
     }
 
-    /// Deaths come first, so that a command sees what is really there. Only the ircd ever speaks
-    /// unasked: any other child whose channel is readable has closed it.
+    /// Deaths come first, so that a command sees what is really there. Only the ircd and services
+    /// speak unasked: any other child whose channel is readable has closed it.
     fn wait(&self, signals: &Signals, timeout: Option<Duration>) -> io::Result<Option<Event>> {
         let listeners = self.listeners.all.iter().enumerate();
         let children = (self.ircd.child.iter().map(|child| (Event::Ircd, child)))
             .chain(self.worker.child.iter().map(|child| (Event::Worker, child)))
+            .chain(self.services.child.iter().map(|child| (Event::Services, child)))
             .chain(listeners.map(|(index, listener)| (Event::Listener(index), &listener.child)));
         let (events, fds): (Vec<_>, Vec<_>) = children
             .map(|(event, child)| (event, child.channel.as_fd()))

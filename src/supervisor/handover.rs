@@ -25,6 +25,7 @@ use super::ircd::Ircd;
 use super::listeners::{Listener, Listeners};
 use super::plan::Plan;
 use super::ports::{Port, Ports};
+use super::services::Services;
 use super::worker::Worker;
 use super::{Supervisor, memory_file};
 use crate::program::Program;
@@ -69,12 +70,16 @@ pub struct Handover {
     listeners: Vec<ListenerRecord>,
     /// Whether every child is linked to the ircd.
     linked: bool,
+    services_binary: Option<Slot>,
+    services: Option<ChildRecord>,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct PortRecord {
     pub wanted: SocketAddr,
     tls: bool,
+    #[serde(default)]
+    web: bool,
     socket: Slot,
 }
 
@@ -102,7 +107,8 @@ impl<'a> Outgoing<'a> {
     }
 
     fn port(&mut self, port: &'a Port) -> PortRecord {
-        PortRecord { wanted: port.wanted, tls: port.tls, socket: self.add(&port.socket) }
+        let Port { wanted, tls, web, .. } = *port;
+        PortRecord { wanted, tls, web, socket: self.add(&port.socket) }
     }
 
     fn child(&mut self, child: &'a Child) -> ChildRecord {
@@ -118,8 +124,9 @@ impl Incoming {
         Ok(fd.context("the hand-over lacks a descriptor")?.into())
     }
 
-    fn port(&mut self, PortRecord { wanted, tls, socket }: PortRecord) -> anyhow::Result<Port> {
-        Ok(Port { wanted, tls, socket: self.take(socket)? })
+    fn port(&mut self, record: PortRecord) -> anyhow::Result<Port> {
+        let PortRecord { wanted, tls, web, socket } = record;
+        Ok(Port { wanted, tls, web, socket: self.take(socket)? })
     }
 
     fn child(&mut self, record: ChildRecord) -> anyhow::Result<Child> {
@@ -139,7 +146,7 @@ impl Supervisor {
         occasion: Occasion,
         caller: Option<&UnixStream>,
     ) -> anyhow::Result<OwnedFd> {
-        let Self { ircd, worker, listeners, data_dir, .. } = self;
+        let Self { ircd, worker, listeners, services, data_dir, .. } = self;
         let mut document = memory_file("ermine-handover")?;
         let mut fds = Outgoing::default();
         let handover = Handover {
@@ -172,6 +179,8 @@ impl Supervisor {
                 })
                 .collect(),
             linked: listeners.all.iter().all(|listener| listener.linked),
+            services_binary: Some(fds.add(&services.binary.file)),
+            services: services.child.as_ref().map(|child| fds.child(child)),
         };
         document.write_all(&serde_json::to_vec(&handover)?)?;
 
@@ -236,18 +245,25 @@ impl Handover {
             let (id, child, linked) = (ListenerId(id), fds.child(child)?, self.linked);
             listeners.all.push(Listener { id, generation, accepting, child, linked });
         }
+        let installation = Installation(std::env::args_os().next().unwrap_or_default().into());
+        let mut services = Services::new(match self.services_binary {
+            Some(slot) => fds.binary(Program::Services, slot)?,
+            None => installation.open(Program::Services)?,
+        });
+        services.child = self.services.map(|record| fds.child(record)).transpose()?;
         let ports = Ports {
             clients: self.ports.into_iter().map(|port| fds.port(port)).collect::<Result<_, _>>()?,
             mesh: self.mesh_port.map(|port| fds.port(port)).transpose()?,
         };
         Ok(Supervisor {
             config_file: config_file.map(Path::to_owned),
-            installation: Installation(std::env::args_os().next().unwrap_or_default().into()),
+            installation,
             plan: self.plan,
             ports,
             listeners,
             worker,
             ircd,
+            services,
             data_dir: DataDir {
                 folder: fds.take(self.folder)?,
                 socket: fds.take(self.socket)?,

@@ -119,7 +119,7 @@ impl Supervisor {
     /// Tells a ready ircd whatever it may have missed. It is then linked like any other.
     fn put_ircd_to_work(&mut self, upgraded: bool) -> anyhow::Result<()> {
         self.listeners.unlink();
-        self.worker.linked = false;
+        (self.worker.linked, self.services.linked) = (false, false);
         self.ask_ircd(&Command::Serve { upgraded }, &[])?;
         if let Some(reason) = self.configure_core() {
             tracing::warn!("ermine-ircd keeps its earlier settings: {reason}");
@@ -183,6 +183,7 @@ impl Supervisor {
         match self.ircd.child.as_ref().context("it is down")?.receive()? {
             Answer::Faulty(id, reason) => self.listeners.kill(id, &reason),
             Answer::Condition(condition) => self.ircd.condition = Some(condition),
+            Answer::ServicesLost => self.services.lose_link(),
             answer => return Ok(Some(answer)),
         }
         Ok(None)

@@ -154,7 +154,9 @@ impl Supervisor {
 
     /// Until it is, there are no listeners.
     pub fn is_serving(&self) -> bool {
-        self.ircd.phase() == Some(Phase::Synced) && self.ports.clients.iter().all(Port::is_open)
+        self.ircd.phase() == Some(Phase::Synced)
+            && self.services.awaited.is_none()
+            && self.ports.clients.iter().all(Port::is_open)
     }
 
     fn link_listeners(&mut self) -> anyhow::Result<()> {

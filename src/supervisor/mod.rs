@@ -15,6 +15,7 @@ mod ircd;
 mod listeners;
 mod plan;
 mod ports;
+mod services;
 mod upgrade;
 mod worker;
 
@@ -30,10 +31,12 @@ use crate::program::Program;
 use binary::Installation;
 use data_dir::DataDir;
 use events::Signals;
+pub use events::first_readable;
 use ircd::Ircd;
 use listeners::Listeners;
 use plan::Plan;
 use ports::Ports;
+use services::{Awaited, Services};
 pub use upgrade::{prove, resume};
 use worker::Worker;
 
@@ -46,6 +49,7 @@ struct Supervisor {
     listeners: Listeners,
     worker: Worker,
     ircd: Ircd,
+    services: Services,
     /// Dropped last, so that the folder stays locked until the children are gone.
     data_dir: DataDir,
 }
@@ -66,9 +70,11 @@ pub fn run(config_file: Option<&Path>, bootstrap_network: bool) -> anyhow::Resul
         listeners: Listeners::new(installation.open(Program::Listener)?),
         worker: Worker::new(installation.open(Program::Auth)?),
         ircd: Ircd::new(installation.open(Program::Ircd)?),
+        services: Services::new(installation.open(Program::Services)?),
         installation,
         data_dir,
     };
+    supervisor.services.awaited = Some(Awaited::Start);
     supervisor.tend_ircd()?;
     supervisor.tend_worker()?;
     supervisor.tend()?;
@@ -78,8 +84,8 @@ pub fn run(config_file: Option<&Path>, bootstrap_network: bool) -> anyhow::Resul
 impl Supervisor {
     /// Starts and links whatever is missing and not backing off. Returns the first failure.
     fn tend(&mut self) -> anyhow::Result<()> {
-        let (ircd, ports) = (self.tend_ircd(), self.tend_ports());
-        ircd.and(ports).and(self.tend_listeners()).and(self.tend_worker())
+        let (ircd, services, ports) = (self.tend_ircd(), self.tend_services(), self.tend_ports());
+        ircd.and(services).and(ports).and(self.tend_listeners()).and(self.tend_worker())
     }
 }
 

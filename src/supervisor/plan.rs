@@ -8,7 +8,7 @@ use ermine_ipc::listener_control::{self, Identity, Setup};
 use serde::{Deserialize, Serialize};
 
 use super::ports::Port;
-use crate::config::{self, Config};
+use crate::config::{self, Config, Roles};
 
 /// Part of the hand-over: give a new field a default.
 #[derive(Clone, Serialize, Deserialize)]
@@ -28,6 +28,13 @@ pub struct Plan {
     key: Vec<u8>,
     pub own: Node,
     pub peers: Vec<Node>,
+    /// None if the release that started the server had only the one.
+    roles: Option<Roles>,
+    /// Their settings, as JSON, if they are among the roles.
+    pub services: Option<String>,
+    storage_url: Option<String>,
+    #[serde(default)]
+    web_origins: Vec<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -52,6 +59,7 @@ impl Plan {
         let mut settings = config.settings.clone();
         settings.mesh.peers = peers.iter().map(|peer| peer.number).collect();
         settings.mesh.bootstrap |= bootstrap_network;
+        let services = Some(&config.services).filter(|_| config.roles.services);
         Ok(Self {
             settings: serde_json::to_string(&settings)?,
             name: settings.name,
@@ -65,10 +73,15 @@ impl Plan {
             key: key.to_bytes(),
             own: Node::new(key.id(), config.mesh_address.map(|address| address.to_string())),
             peers,
+            web_origins: config.web_origins.clone(),
+            roles: Some(config.roles),
+            services: services.map(serde_json::to_string).transpose()?,
+            storage_url: services.map(|services| services.storage_url.0.clone()),
         })
     }
 
-    /// The plan that follows this one. Only a cold start can take on another key.
+    /// The plan that follows this one. Only a cold start can take on another key, other roles or
+    /// another store.
     pub fn successor(&self, config: &Config, cold: bool) -> anyhow::Result<Self> {
         let plan = Self::new(config, self.bootstrap_network)?;
         ensure!(
@@ -78,7 +91,20 @@ impl Plan {
             config.data_dir.join(config::KEY_FILE).display(),
             self.own.id
         );
+        if !cold && self.roles.is_some() {
+            let remedy = "change it back, or use `ermine restart`, which closes every client";
+            ensure!(plan.roles == self.roles, "a change of server.roles needs a restart; {remedy}");
+            ensure!(plan.has_store_of(self), "a change of storage.url needs a restart; {remedy}");
+        }
         Ok(plan)
+    }
+
+    fn has_store_of(&self, other: &Self) -> bool {
+        self.storage_url == other.storage_url
+    }
+
+    pub fn serves_clients(&self) -> bool {
+        self.roles.is_none_or(|roles| roles.ircd)
     }
 
     pub fn setup(&self, ports: &[Port], limits: ListenerLimits) -> Setup {
@@ -88,6 +114,7 @@ impl Plan {
                 .clone()
                 .filter(|_| port.tls)
                 .map(|(chain, key)| Identity { chain, key }),
+            web: port.web.then(|| listener_control::Web { origins: self.web_origins.clone() }),
         };
         let ListenerLimits { send_queue, handshake_timeout_ms } = limits;
         Setup { ports: ports.iter().map(port).collect(), send_queue, handshake_timeout_ms }

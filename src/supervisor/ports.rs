@@ -1,7 +1,7 @@
 //! The accepting sockets. The supervisor holds them, so connections queue while no child runs.
 //!
 //! A client port is bound at once, so that a wrong address shows at the start, but it refuses
-//! connections for as long as the node has no network to serve.
+//! connections for as long as the node has no network to serve, or awaits its own services.
 
 use std::io::{self, Write};
 use std::net::{SocketAddr, TcpListener};
@@ -18,6 +18,7 @@ pub struct Port {
     /// As configured, so perhaps with port 0.
     pub wanted: SocketAddr,
     pub tls: bool,
+    pub web: bool,
     pub socket: TcpListener,
 }
 
@@ -44,17 +45,17 @@ impl Ports {
         let mut held: Vec<&Port> = self.clients.iter().collect();
         let mut ports = Self::default();
         for listen in &config.listen {
-            let (wanted, tls) = (listen.address, listen.tls);
+            let (wanted, tls, web) = (listen.address, listen.tls, listen.web);
             let old = held.iter().position(|port| port.wanted == wanted).map(|at| held.remove(at));
             let socket = obtain(wanted, old, open_to_clients)
-                .map_err(|error| config.bind_error("listen.address", wanted, error))?;
-            ports.clients.push(Port { wanted, tls, socket });
+                .map_err(|error| config.bind_error(listen.key(), wanted, error))?;
+            ports.clients.push(Port { wanted, tls, web, socket });
         }
         if let Some(wanted) = config.mesh_address {
             let socket =
                 obtain(wanted, self.mesh.as_ref().filter(|old| old.wanted == wanted), true)
                     .map_err(|error| config.bind_error("mesh.address", wanted, error))?;
-            ports.mesh = Some(Port { wanted, tls: false, socket });
+            ports.mesh = Some(Port { wanted, tls: false, web: false, socket });
         }
         Ok(ports)
     }
@@ -70,7 +71,7 @@ impl Supervisor {
     pub fn tend_ports(&mut self) -> anyhow::Result<()> {
         let (open, shut): (Vec<_>, Vec<_>) = self.ports.clients.iter().partition(|it| it.is_open());
         match self.ircd.phase() {
-            Some(Phase::Synced) if !shut.is_empty() => {
+            Some(Phase::Synced) if !shut.is_empty() && self.services.awaited.is_none() => {
                 for port in &shut {
                     listen(&port.socket)
                         .with_context(|| format!("cannot listen on {}", port.wanted))?;
@@ -89,10 +90,18 @@ impl Supervisor {
 
     fn announce(&self, port: &Port) {
         let (address, kind) = (port.address(), if port.tls { "with TLS" } else { "in plain text" });
-        match self.plan.has_file {
-            true => tracing::info!("listening on {address} {kind}"),
+        let scheme = if port.tls { "wss" } else { "ws" };
+        match (self.plan.has_file, port.web) {
+            (true, false) => tracing::info!("listening on {address} {kind}"),
+            (true, true) => tracing::info!("listening on {address} for WebSocket {kind}"),
             // The server is of use even if nobody reads its output.
-            false => drop(writeln!(io::stdout(), "Connect an IRC client to {address} {kind}")),
+            (false, false) => {
+                drop(writeln!(io::stdout(), "Connect an IRC client to {address} {kind}"))
+            }
+            (false, true) => drop(writeln!(
+                io::stdout(),
+                "Connect a WebSocket client to {scheme}://{address}/ws"
+            )),
         }
     }
 }

@@ -20,6 +20,7 @@ use super::events::Signals;
 use super::handover::{Handover, Occasion};
 use super::ircd::Ircd;
 use super::ports;
+use super::services::Awaited;
 use super::{Supervisor, memory_file};
 use crate::config;
 use crate::management::Response;
@@ -30,6 +31,7 @@ struct Release {
     listener: Binary,
     auth: Binary,
     ircd: Binary,
+    services: Binary,
 }
 
 impl Supervisor {
@@ -51,6 +53,7 @@ impl Supervisor {
         let _ = self.tend_listeners();
         let pause_ms = paused.elapsed().as_millis() as u64;
         self.worker.replace(release.auth);
+        self.services.replace(release.services);
         self.listeners.binary = release.listener;
         self.listeners.generation += 1;
         let Err(error) =
@@ -67,6 +70,7 @@ impl Supervisor {
         self.close_clients("Server restarting");
         self.ircd = Ircd::new(release.ircd);
         self.worker.binary = release.auth;
+        self.services.binary = release.services;
         self.listeners.binary = release.listener;
         self.listeners.generation += 1;
         let Err(error) = self.execute(&release.supervisor, Occasion::Restart, caller);
@@ -79,11 +83,20 @@ impl Supervisor {
             listener: self.installation.open(Program::Listener)?,
             auth: self.installation.open(Program::Auth)?,
             ircd: self.installation.open(Program::Ircd)?,
+            services: self.installation.open(Program::Services)?,
         };
-        let Release { supervisor, listener, auth, ircd } = &release;
+        let Release { supervisor, listener, auth, ircd, services } = &release;
         supervisor.prove(self.run_command(supervisor), self.hand_over(occasion.clone(), None)?)?;
         listener.prove(listener.command(), Stdio::null())?;
         auth.prove(auth.command(), Stdio::null())?;
+        let mut command = services.command();
+        if let Some(file) = &self.config_file {
+            command.arg("--config").arg(file);
+        }
+        if self.plan.services.is_some() {
+            command.args(["--record-format", &ermine_services::RECORD_FORMAT.to_string()]);
+        }
+        services.prove(command, Stdio::null())?;
         if let Occasion::Restart = occasion {
             ircd.prove(ircd.command(), Stdio::null())?;
             return Ok(release);
@@ -130,8 +143,7 @@ pub fn prove(config_file: Option<&Path>) -> anyhow::Result<()> {
     ensure_same_folder(&config, &fds.take(handover.folder)?)?;
     let is_restart = matches!(handover.occasion, Occasion::Restart);
     handover.plan.successor(&config, is_restart)?;
-    let clients =
-        config.listen.iter().map(|it| ("listen.address", it.address, &handover.ports[..]));
+    let clients = config.listen.iter().map(|it| (it.key(), it.address, &handover.ports[..]));
     let mesh = config.mesh_address.map(|it| ("mesh.address", it, handover.mesh_port.as_slice()));
     for (key, address, held) in clients.chain(mesh) {
         // A restart closes ports before it opens any, so it can move one to another address.
@@ -158,6 +170,8 @@ pub fn resume(config_file: Option<&Path>) -> anyhow::Result<()> {
     let is_restart = matches!(occasion, Occasion::Restart);
     let mut supervisor = handover.adopt(&mut fds, config_file)?;
 
+    supervisor.services.awaited = is_restart.then_some(Awaited::Restart);
+
     // The proof passed, so this fails only if the file or the machine has changed since.
     let applied = config.map_err(anyhow::Error::from).and_then(|config| {
         if is_restart {
@@ -179,12 +193,12 @@ pub fn resume(config_file: Option<&Path>) -> anyhow::Result<()> {
         (_, Err(error)) => Err(anyhow!("{done}, but {error:#}")),
     };
     drop(fds);
-    let restarter = match (caller, outcome) {
-        (Some(caller), Ok(response)) if is_restart => Some((caller, response)),
+    let waiter = match (caller, outcome) {
+        (Some(caller), Ok(response)) => Some((caller, response)),
         (caller, outcome) => {
             respond(caller.as_ref(), outcome);
             None
         }
     };
-    supervisor.serve(&signals, restarter)
+    supervisor.serve(&signals, waiter)
 }

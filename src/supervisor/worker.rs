@@ -44,8 +44,12 @@ impl Worker {
 }
 
 impl Supervisor {
+    pub fn lacks_worker(&self) -> bool {
+        self.plan.serves_clients() && self.ircd.child.is_some() && !self.worker.linked
+    }
+
     pub fn tend_worker(&mut self) -> anyhow::Result<()> {
-        if self.worker.linked || !self.worker.backoff.is_over() || self.ircd.child.is_none() {
+        if !self.lacks_worker() || !self.worker.backoff.is_over() {
             return Ok(());
         }
         let link = self.start_worker().inspect_err(|_| self.worker.bury())?;

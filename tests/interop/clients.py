@@ -1,11 +1,13 @@
-"""WeeChat and irssi join a channel on a real server and hear each other.
+"""WeeChat and irssi join a channel on a real server and hear each other; WeeChat logs in.
 
 Usage: clients.py PATH_OF_ERMINE
 """
 
+import hashlib
 import os
 import shlex
 import socket
+import ssl
 import subprocess
 import sys
 import tempfile
@@ -15,6 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 DEADLINE_SECONDS = 60
+PASSWORD = "sesame-für-wendy"
 ENVIRONMENT = {
     name: value for name, value in os.environ.items() if not name.startswith("ERMINE_")
 } | {"LC_ALL": "C.UTF-8"}
@@ -34,6 +37,11 @@ def output_of(*command: str) -> str:
     return subprocess.check_output(command, env=ENVIRONMENT, encoding="utf-8")
 
 
+def weechat_tls_word() -> str:
+    version = output_of("weechat-headless", "--version")
+    return "ssl" if version.startswith("3.") else "tls"
+
+
 class Conversation(unittest.TestCase):
     ermine: Path
 
@@ -45,6 +53,50 @@ class Conversation(unittest.TestCase):
 
     def test_tls(self) -> None:
         self.converse(tls=True)
+
+    def test_sasl_plain(self) -> None:
+        self.log_in(self.start_with_account(), "plain", f"-sasl_password={PASSWORD}")
+
+    def test_sasl_scram(self) -> None:
+        port = self.start_with_account()
+        self.log_in(port, "scram-sha-256", f"-sasl_password={PASSWORD}")
+
+    def test_sasl_external(self) -> None:
+        port, key, pem = self.start_with_account(), self.folder / "key", self.folder / "pem"
+        request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=wendy -keyout"
+        certificate = output_of(*request.split(), str(key))
+        pem.write_text(certificate + key.read_text())
+        fingerprint = hashlib.sha256(ssl.PEM_cert_to_DER_cert(certificate)).hexdigest()
+        self.say(port, f"NS IDENTIFY wendy {PASSWORD}", f"NS CERT ADD {fingerprint}")
+        self.log_in(port, "external", f"-{weechat_tls_word()}_cert={pem}")
+
+    def start_with_account(self) -> int:
+        port = self.start_server(tls=True)
+        subprocess.run(
+            [self.ermine, "account", "create", "wendy"],
+            cwd=self.folder,
+            env=ENVIRONMENT,
+            input=PASSWORD.encode(),
+            stdout=subprocess.DEVNULL,
+            check=True,
+        )
+        return port
+
+    def say(self, port: int, *lines: str) -> None:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        address = ("127.0.0.1", port)
+        with context.wrap_socket(socket.create_connection(address, DEADLINE_SECONDS)) as client:
+            script = ["NICK setup", "USER setup 0 * :setup", *lines, "QUIT", ""]
+            client.sendall("\r\n".join(script).encode())
+            while client.recv(4096):
+                pass
+
+    def log_in(self, port: int, mechanism: str, credential: str) -> None:
+        options = f"-sasl_mechanism={mechanism} -sasl_username=wendy {credential}"
+        self.start_weechat(port, True, "/whois wendy", options)
+        self.wait_for("SASL authentication successful", self.weechat_log)
+        self.wait_for("is logged in as wendy", self.weechat_log)
 
     def converse(self, tls: bool) -> None:
         port = self.start_server(tls)
@@ -123,13 +175,12 @@ class Conversation(unittest.TestCase):
     def irssi_screen(self) -> str:
         return self.tmux("capture-pane", "-p")
 
-    def start_weechat(self, port: int, tls: bool, on_connect: str) -> None:
-        version = output_of("weechat-headless", "--version")
-        word = "ssl" if version.startswith("3.") else "tls"
+    def start_weechat(self, port: int, tls: bool, on_connect: str, options: str = "") -> None:
+        word = weechat_tls_word()
         security = f"-{word} -{word}_verify=off" if tls else f"-no{word}"
         commands = [
             "/set logger.file.flush_delay 0",
-            f"/server add ermine 127.0.0.1/{port} {security} -nicks=wendy",
+            f"/server add ermine 127.0.0.1/{port} {security} -nicks=wendy {options}",
             f'/set irc.server.ermine.command "{on_connect}"',
             "/connect ermine",
         ]

@@ -3,13 +3,12 @@
 import functools
 import json
 import shutil
+import socketserver
 import subprocess
+import threading
 
-from irctest.basecontrollers import (
-    BaseServerController,
-    DirectoryBasedController,
-    NotImplementedByController,
-)
+from irctest.basecontrollers import BaseServerController, DirectoryBasedController
+from irctest.cases import BaseServerTestCase
 from irctest.specifications import Capabilities, OptionalBehaviors
 
 CONFIG = """
@@ -18,11 +17,15 @@ name = "My.Little.Server"
 description = "test server"
 data_dir = "data"
 motd = "motd.txt"
+roles = {roles}
 {password}
 
 [[listen]]
 address = "127.0.0.1:{port}"
 tls = {tls}
+
+[web]
+{web}
 
 [lookup]
 dns = false
@@ -34,7 +37,48 @@ exempt = ["127.0.0.0/8"]
 [[oper]]
 name = "operuser"
 password_hash = "{oper_hash}"
+
+[services]
+name = "My.Little.Services"
+
+[accounts]
+min_password_length = 1
+register_before_connect = {register_before_connect}
+{mail}
 """
+
+MAIL = """
+[mail]
+host = "127.0.0.1"
+port = {port}
+tls = "none"
+from = "services@example.net"
+"""
+
+
+class MailSink(socketserver.StreamRequestHandler):
+    """Speaks enough SMTP to accept a message, and discards it."""
+
+    def handle(self) -> None:
+        self.wfile.write(b"220 localhost\r\n")
+        for line in self.rfile:
+            verb = line[:4].upper()
+            if verb == b"QUIT":
+                self.wfile.write(b"221 bye\r\n")
+                return
+            if verb == b"DATA":
+                self.wfile.write(b"354 go on\r\n")
+                while self.rfile.readline() not in (b".\r\n", b""):
+                    pass
+            self.wfile.write(b"250 ok\r\n")
+
+
+@functools.cache
+def mail_port() -> int:
+    server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), MailSink)
+    server.daemon_threads = True
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    return int(server.server_address[1])
 
 
 @functools.cache
@@ -46,13 +90,15 @@ def hash_password(password: str) -> str:
 
 class ErmineController(BaseServerController, DirectoryBasedController):
     software_name = "Ermine"
-    supported_sasl_mechanisms: frozenset[str] = frozenset()
+    supported_sasl_mechanisms = frozenset({"PLAIN", "EXTERNAL", "SCRAM-SHA-256"})
     supports_sts = False
     extban_mute_char = "m"
     _port_wait_interval = 0.02
 
     capabilities = frozenset(
         {
+            Capabilities.ACCOUNT_NOTIFY,
+            Capabilities.ACCOUNT_TAG,
             Capabilities.AWAY_NOTIFY,
             Capabilities.BATCH,
             Capabilities.ECHO_MESSAGE,
@@ -81,6 +127,8 @@ class ErmineController(BaseServerController, DirectoryBasedController):
             OptionalBehaviors.MULTI_NAMES_COMMAND,
             OptionalBehaviors.MULTI_PRIVMSG,
             OptionalBehaviors.NO_CTCP,
+            OptionalBehaviors.SASL_AFTER_REGISTRATION,
+            OptionalBehaviors.SASL_REAUTHENTICATION,
         }
     )
 
@@ -109,20 +157,24 @@ class ErmineController(BaseServerController, DirectoryBasedController):
         websocket_hostname: str | None = None,
         websocket_port: int | None = None,
     ) -> None:
-        if run_services:
-            raise NotImplementedByController("services")
-        if websocket_hostname is not None or websocket_port is not None:
-            raise NotImplementedByController("WebSocket")
         self.hostname, self.port = hostname, port
         self.create_config()
         (self.directory / "motd.txt").write_text("Hello from the test suite\n")
         config = self.directory / "ermine.toml"
+        wanted = self.test_config
+        needs_mail = wanted.account_registration_requires_email
         config.write_text(
             CONFIG.format(
                 password=f"password = {json.dumps(password)}" if password else "",
                 port=port,
                 tls=json.dumps(ssl),
+                web=f'address = "127.0.0.1:{websocket_port}"' if websocket_port else "",
                 oper_hash=hash_password("operpassword"),
+                roles=json.dumps(["ircd", "services"] if run_services else ["ircd"]),
+                register_before_connect=json.dumps(
+                    wanted.account_registration_before_connect
+                ),
+                mail=MAIL.format(port=mail_port()) if needs_mail else "",
             )
         )
         command = ["ermine", "run", "--config", str(config)]
@@ -130,6 +182,23 @@ class ErmineController(BaseServerController, DirectoryBasedController):
             self.faketime_enabled = True
             command = ["faketime", "--exclude-monotonic", "-f", faketime, *command]
         self.proc = self.execute(command)
+
+    def wait_for_services(self) -> None:
+        """The port opens only once they answer."""
+        self.wait_for_port()
+
+    def registerUser(
+        self, case: BaseServerTestCase, username: str, password: str | None = None
+    ) -> None:
+        # Some passwords are too long for a line of IRC.
+        self.wait_for_services()
+        subprocess.run(
+            ["ermine", "account", "create", username],
+            cwd=self.directory,
+            input=password,
+            encoding="utf-8",
+            check=True,
+        )
 
 
 def get_irctest_controller_class() -> type[ErmineController]:

@@ -10,7 +10,7 @@ use argon2::password_hash::PasswordVerifier;
 use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{LocalModes, tcgetattr};
 
-use crate::harness::{Outcome, Server, Site, wait_until};
+use crate::harness::{Outcome, Server, Site, free_port, wait_until};
 
 fn is_hash_of(password: &str, output: &str) -> bool {
     Argon2::default().verify_password(password.as_bytes(), output.trim_end()).is_ok()
@@ -54,9 +54,9 @@ fn a_port_in_use_gets_one_message() {
 
 #[test]
 fn sections_without_effect_are_warned_of() {
-    let server = Site::new().set("web.address", "127.0.0.1:8067").start();
-    server.wait_for_log("[web] has no effect");
-    assert!(server.ermine(&["check"]).stderr.contains("[web] has no effect"));
+    let server = Site::new().set("admin.address", "127.0.0.1:8068").start();
+    server.wait_for_log("[admin] has no effect");
+    assert!(server.ermine(&["check"]).stderr.contains("[admin] has no effect"));
 }
 
 #[test]
@@ -65,7 +65,9 @@ fn without_a_file_it_runs_from_variables_and_says_where_to_connect() {
     fs::remove_file(site.path("ermine.toml")).unwrap();
     let Site { plain, tls, .. } = site;
     let mut run = site.command(&["run"]);
+    let web = format!("127.0.0.1:{}", free_port());
     run.envs([
+        ("ERMINE_WEB__ADDRESS", &*web),
         ("ERMINE_LISTEN", &*format!("[{{address={plain}}}, {{address={tls}, tls=true}}]")),
         ("ERMINE_SERVER__NAME", "irc.variable"),
         ("ERMINE_LOOKUP__DNS", "false"),
@@ -75,6 +77,7 @@ fn without_a_file_it_runs_from_variables_and_says_where_to_connect() {
     let server = Server::spawn(site, run);
     server.wait_for_log(&plain.port().to_string());
     server.wait_for_log(&tls.port().to_string());
+    server.wait_for_log(&format!("Connect a WebSocket client to ws://{web}/ws"));
     assert!(server.connect_tls().register("ann").starts_with(":irc.variable 001"));
     assert!(server.site.path("ermine-data/self-signed.pem").exists());
 }

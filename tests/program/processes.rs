@@ -5,7 +5,7 @@ use std::net::{Ipv6Addr, TcpStream};
 
 use crate::harness::{Dial, Server, Signal, Site, free_port, is_alive, signal, wait_until};
 
-const ROLES: [&str; 3] = ["ircd", "listener", "auth"];
+const ROLES: [&str; 4] = ["ircd", "listener", "auth", "services"];
 
 fn children(server: &Server) -> Vec<u32> {
     ROLES.iter().flat_map(|role| server.pids(role)).collect()
@@ -91,5 +91,5 @@ fn a_second_server_cannot_share_the_data_folder() {
     let server = Site::new().start();
     let second = Site::new().set("server.data_dir", server.site.path("ermine-data"));
     second.ermine(&["run"]).fails_with(&["ermine-data", "already"]);
-    assert_eq!(children(&server).len(), 3);
+    assert_eq!(children(&server).len(), ROLES.len());
 }

@@ -8,7 +8,8 @@ use memchr::memmem;
 
 use crate::harness::{Outcome, Server, Site};
 
-pub const PROGRAMS: [&str; 4] = ["ermine", "ermine-listener", "ermine-auth", "ermine-ircd"];
+pub const PROGRAMS: [&str; 5] =
+    ["ermine", "ermine-listener", "ermine-auth", "ermine-ircd", "ermine-services"];
 pub const VERSION: &str = concat!("ermine-", env!("CARGO_PKG_VERSION"));
 
 pub fn built(program: &str) -> PathBuf {

@@ -68,7 +68,7 @@ fn reports_and_orders_load() {
 #[test]
 fn commands_and_answers_load() {
     let identity = Identity { chain: "chain".into(), key: "key".into() };
-    let ports = vec![Port { tls: None }, Port { tls: Some(identity.clone()) }];
+    let ports = [None, Some(identity.clone())].map(|tls| Port { tls, web: None }).into();
     let setup = Command::Configure(Setup { ports, send_queue: 1 << 20, handshake_timeout_ms: 900 });
     let commands = [setup, Command::Link, Command::Retire, Command::Stop, Command::Status];
     let loaded = load_frames("commands-1.bin", &commands);
@@ -142,6 +142,7 @@ fn the_ircds_commands_and_answers_load() {
         Answer::Condition(Condition {
             phase: Phase::Synced,
             limits: ListenerLimits { send_queue: 8192, handshake_timeout_ms: 900 },
+            services: None,
         }),
         Answer::Faulty(id, "why".into()),
     ];
@@ -156,4 +157,22 @@ fn the_workers_commands_and_answers_load() {
     assert_eq!(load_frames("worker-commands-1.bin", &commands), commands);
     let answers = [Answer::Done, Answer::Refused("why".into())];
     assert_eq!(load_frames("worker-answers-1.bin", &answers), answers);
+}
+
+#[test]
+fn what_concerns_services_loads() {
+    use ermine_ipc::ircd_control::{self, Answer, Condition, Phase, ServicesState};
+    use ermine_ipc::services_control::{Command, Report};
+    let configure = Command::Configure("{}".into());
+    let commands = [configure, Command::Link, Command::Errand, Command::Replace, Command::Stop];
+    assert!(load_frames("services-commands-1.bin", &commands) == commands);
+    let reports = [Report::Alive, Report::Failed("why".into())];
+    assert_eq!(load_frames("services-reports-1.bin", &reports), reports);
+
+    let commands = [ircd_control::Command::Services];
+    assert!(load_frames("ircd-commands-2.bin", &commands) == commands);
+    let services = Some(ServicesState::StandingBy);
+    let condition = Condition { phase: Phase::Synced, limits: Default::default(), services };
+    let answers = [Answer::ServicesLost, Answer::Condition(condition)];
+    assert_eq!(load_frames("ircd-answers-2.bin", &answers), answers);
 }

@@ -46,6 +46,11 @@ pub enum Entry<'a> {
     Packets(#[n(0)] u32, #[cbor(b(1), with = "minicbor::bytes")] &'a [u8]),
     #[n(11)]
     Link(#[n(0)] u32, #[n(1)] bool),
+    /// The body of a frame that is known to decode.
+    #[n(12)]
+    Services(#[cbor(b(0), with = "minicbor::bytes")] &'a [u8]),
+    #[n(13)]
+    ServicesGone,
 }
 
 pub fn now() -> Now {

@@ -47,6 +47,8 @@ struct Shell<L> {
     passwords: Passwords,
     /// What the supervisor was last told.
     condition: Option<Condition>,
+    /// Whether the core may take services to be there.
+    has_services: bool,
 }
 
 impl<L: Logic> Shell<L> {
@@ -74,8 +76,15 @@ impl<L: Logic> Shell<L> {
         let (wires, passwords) = (Wires::new()?, Passwords::new()?);
         wires.watch(Source::Supervisor, &control)?;
         wires.watch(Source::Passwords, &passwords)?;
-        let mut shell =
-            Self { control, state, draft: Draft::new(), wires, passwords, condition: None };
+        let mut shell = Self {
+            control,
+            state,
+            draft: Draft::new(),
+            wires,
+            passwords,
+            condition: None,
+            has_services: false,
+        };
         shell.state.machine.requests = shell.state.machine.core.pending_requests();
         shell.control.send(&Answer::Ready { version: version.into() }, &[])?;
 
@@ -88,6 +97,7 @@ impl<L: Logic> Shell<L> {
             shell.draft.push(&Entry::Upgraded(version));
         }
         shell.report_links_down();
+        shell.draft.push(&Entry::ServicesGone);
         // A node with no peers founds its network at this tick, and so is never seen to wait.
         let now = batch::now();
         if shell.state.machine.core.next_deadline().is_some_and(|at| at <= now.steady) {
@@ -146,6 +156,10 @@ impl<L: Logic> Shell<L> {
                     (Err(error), Source::Listener(id)) => {
                         self.state.machine.faulty.push((id, error.to_string()));
                     }
+                    (Err(error), Source::Services) => {
+                        tracing::warn!("ending the link to services: {error}");
+                        self.wires.detach(source);
+                    }
                     (Err(error), _) => {
                         tracing::warn!("ignoring the look-up worker: {error}");
                         self.wires.detach(source);
@@ -181,6 +195,15 @@ impl<L: Logic> Shell<L> {
                     }
                 }
             }
+        }
+        if !machine.for_services.drain(..).all(|message| self.wires.tell_services(&message)) {
+            tracing::warn!("ending the link to services, which have stopped reading");
+            self.wires.detach(Source::Services);
+        }
+        if self.has_services && !self.wires.is_attached(Source::Services) {
+            self.has_services = false;
+            self.draft.push(&Entry::ServicesGone);
+            self.control.send(&Answer::ServicesLost, &[])?;
         }
         machine.neighbours.flush();
         self.wires.transmit(&mut machine.envelope.links, now, &mut machine.faulty)?;
@@ -235,6 +258,19 @@ impl<L: Logic> Shell<L> {
                 machine
                     .requests
                     .extend(pending.filter(|request| matches!(request, Request::Lookup(_))));
+            }
+            (Command::Services, _) if std::mem::take(&mut machine.services_spoiled) => {
+                return Ok(Answer::Refused("what they last sent caused a panic".into()));
+            }
+            (Command::Services, socket) => {
+                self.wires.detach(Source::Services);
+                self.draft.push(&Entry::ServicesGone);
+                self.state.commit(&mut self.draft, batch::now())?;
+                self.state.machine.for_services.clear();
+                self.has_services = socket.is_some();
+                if let Some(socket) = socket {
+                    self.wires.attach(Source::Services, socket)?;
+                }
             }
             (Command::Configure(json), _) if json == machine.envelope.settings => {}
             (Command::Configure(json), _) => match parse_settings(&json) {

@@ -4,6 +4,7 @@
 //! or anything that it caused is sent. Whenever this process dies, its successor reaches the same
 //! state and numbers its outputs the same way, and the listeners drop those that they have seen.
 //! Packets for other nodes are not sent again: the log repairs what they miss.
+//! Nor are messages for services, whose socket ends with this process.
 
 mod batch;
 mod checkpoint;

@@ -1,6 +1,6 @@
 //! What the shell needs of a core.
 
-use ermine_core::{Core, Input, Now, Outputs, Request, RestoreError, Start, Status};
+use ermine_core::{Core, Input, Now, Outputs, Request, RestoreError, ServicesState, Start, Status};
 use ermine_settings::Settings;
 
 /// A deterministic state machine. Each method is as on [`Core`].
@@ -14,6 +14,7 @@ pub trait Logic: Sized {
     fn status(&self) -> Status;
     fn is_synced(&self) -> bool;
     fn settings(&self) -> &Settings;
+    fn services_state(&self) -> ServicesState;
 }
 
 impl Logic for Core {
@@ -51,5 +52,9 @@ impl Logic for Core {
 
     fn settings(&self) -> &Settings {
         Core::settings(self)
+    }
+
+    fn services_state(&self) -> ServicesState {
+        Core::services_state(self)
     }
 }

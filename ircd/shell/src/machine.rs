@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use ermine_calls::ToServices;
 use ermine_core::{Input, MeshOrder, NodeId, Now, Outputs, Request};
 use ermine_ipc::clients::{ListenerId, Order, Report, Token};
 use ermine_ipc::frame;
@@ -13,7 +14,8 @@ use crate::checkpoint::Envelope;
 use crate::neighbours::Neighbours;
 use crate::{Error, Logic};
 
-/// A client's report gets one try, and its stand-in gets two like any other input.
+/// A client's report or a frame from services gets one try,
+/// and its stand-in gets two like any other input.
 pub const MAX_PANICS: u32 = 3;
 /// A skipped packet is asked for again. If it keeps causing panics, only a snapshot gets past it.
 const MAX_SKIPPED_PACKETS: usize = 4;
@@ -33,6 +35,10 @@ pub struct Machine<L> {
     pub neighbours: Neighbours,
     /// For the shell to take after each batch.
     pub requests: Vec<Request>,
+    /// Likewise.
+    pub for_services: Vec<ToServices>,
+    /// A replay has skipped a frame from services that caused a panic, and all that followed it.
+    pub services_spoiled: bool,
     /// Listeners that sent what cannot be read, for the shell to take after each batch.
     pub faulty: Vec<(ListenerId, String)>,
     /// The number of the input being stepped, counted from the checkpoint.
@@ -43,8 +49,17 @@ pub struct Machine<L> {
 
 impl<L: Logic> Machine<L> {
     pub fn new(envelope: Envelope, core: L) -> Self {
-        let (neighbours, requests, faulty) = Default::default();
-        Self { core, envelope, neighbours, requests, faulty, position: 0, replay: None }
+        Self {
+            core,
+            envelope,
+            neighbours: Neighbours::default(),
+            requests: Vec::new(),
+            for_services: Vec::new(),
+            services_spoiled: false,
+            faulty: Vec::new(),
+            position: 0,
+            replay: None,
+        }
     }
 
     /// After [`Error::Panicked`], only `position` can be trusted.
@@ -74,6 +89,11 @@ impl<L: Logic> Machine<L> {
                 Input::Upgraded(version.into())
             }
             Entry::Shutdown(reason) => Input::Shutdown(reason.into()),
+            Entry::Services(body) => match frame::decode(body)? {
+                Some(message) if !self.services_spoiled => Input::Services(message),
+                _ => return Ok(()),
+            },
+            Entry::ServicesGone => Input::ServicesGone,
             Entry::Tick => Input::Tick,
             Entry::Publish => Input::Publish,
             Entry::Packets(node, packets) => Input::Packets(NodeId(node), packets),
@@ -120,12 +140,19 @@ impl<L: Logic> Machine<L> {
                 let (_, name) = describe(report);
                 tracing::error!("skipping a client's {name}, which caused a panic, and closing it");
             }
+            if let Input::Services(_) = input {
+                self.services_spoiled = true;
+                if is_last {
+                    tracing::error!("skipping a frame from services, which caused a panic");
+                }
+            }
             input = after_panics(input, panics)?;
         }
         let mut sink = Sink {
             envelope: &mut self.envelope,
             neighbours: &mut self.neighbours,
             requests: &mut self.requests,
+            for_services: &mut self.for_services,
             live: self.replay.is_none(),
         };
         self.core.step(now, input, &mut sink);
@@ -151,7 +178,11 @@ fn after_panics(input: Input<'_>, panics: u32) -> Result<Input<'_>, Error> {
         Input::Listener(id, report) if panics < MAX_PANICS => {
             Ok(Input::Poisoned(id, describe(&report).0))
         }
+        Input::Services(_) if panics < MAX_PANICS => Ok(Input::ServicesGone),
         _ if panics < 2 => Ok(input),
+        Input::Services(_) | Input::ServicesGone => {
+            Err(Error::Unrecoverable("the loss of services"))
+        }
         Input::Listener(..) | Input::Poisoned(..) => Err(Error::Unrecoverable("closing a client")),
         Input::Tick => Err(Error::Unrecoverable("a timer")),
         Input::ListenerGone(_) => Err(Error::Unrecoverable("the loss of a listener")),
@@ -181,6 +212,7 @@ struct Sink<'a> {
     envelope: &'a mut Envelope,
     neighbours: &'a mut Neighbours,
     requests: &'a mut Vec<Request>,
+    for_services: &'a mut Vec<ToServices>,
     /// A replay neither logs nor asks again: what is still pending is reissued afterwards.
     live: bool,
 }
@@ -195,6 +227,12 @@ impl Outputs for Sink<'_> {
     fn request(&mut self, request: Request) {
         if self.live {
             self.requests.push(request);
+        }
+    }
+
+    fn services(&mut self, message: ToServices) {
+        if self.live {
+            self.for_services.push(message);
         }
     }
 

@@ -1,7 +1,9 @@
 //! What the supervisor is told of the core.
 
 use ermine_core::Peer;
-use ermine_ipc::ircd_control::{Condition, ListenerLimits, PeerStatus, Phase, Status};
+use ermine_ipc::ircd_control::{
+    Condition, ListenerLimits, PeerStatus, Phase, ServicesState, Status,
+};
 
 use crate::Logic;
 use crate::machine::Machine;
@@ -16,7 +18,12 @@ impl<L: Logic> Machine<L> {
         let limits = &self.core.settings().limits;
         let (send_queue, handshake_timeout_ms) =
             (limits.send_queue.0 as u64, limits.registration_timeout.millis());
-        Condition { phase, limits: ListenerLimits { send_queue, handshake_timeout_ms } }
+        let services = Some(match self.core.services_state() {
+            ermine_core::ServicesState::Absent => ServicesState::Away,
+            ermine_core::ServicesState::StandingBy(_) => ServicesState::StandingBy,
+            ermine_core::ServicesState::Serving => ServicesState::Serving,
+        });
+        Condition { phase, limits: ListenerLimits { send_queue, handshake_timeout_ms }, services }
     }
 
     pub fn status(&self) -> Status {

@@ -1,4 +1,4 @@
-//! The sockets to the listeners and the worker, under one epoll.
+//! The sockets to the listeners, the worker and services, under one epoll.
 //!
 //! It is level-triggered: one read of each socket makes a batch, which bounds the batch and keeps
 //! one peer from starving another, and whatever is left over wakes the loop again.
@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
 
+use ermine_calls::{FromServices, ToServices};
 use ermine_ipc::clients::ListenerId;
 use ermine_ipc::frame;
 use ermine_ipc::link::Link;
@@ -26,6 +27,8 @@ const STALL_MS: u64 = 10_000;
 const MAX_BEHIND: usize = 1 << 30;
 /// Look-ups beyond this are dropped, and time out in the core.
 const MAX_LOOKUP_BYTES: usize = 8 << 20;
+/// Services that are this far behind lose their socket, and start over on the next.
+const MAX_SERVICES_BYTES: usize = 64 << 20;
 /// How long an acknowledgement waits for other traffic to ride on.
 const ACK_DELAY_MS: u64 = 200;
 
@@ -36,6 +39,7 @@ pub enum Source {
     Passwords,
     Supervisor,
     Mesh,
+    Services,
 }
 
 impl Source {
@@ -46,6 +50,7 @@ impl Source {
             Self::Passwords => 2 << 32,
             Self::Supervisor => 3 << 32,
             Self::Mesh => 4 << 32,
+            Self::Services => 5 << 32,
         })
     }
 
@@ -56,7 +61,8 @@ impl Source {
             1 => Self::Worker,
             2 => Self::Passwords,
             3 => Self::Supervisor,
-            _ => Self::Mesh,
+            4 => Self::Mesh,
+            _ => Self::Services,
         }
     }
 }
@@ -98,6 +104,10 @@ impl Wires {
         }
     }
 
+    pub fn is_attached(&self, source: Source) -> bool {
+        self.wires.contains_key(&source)
+    }
+
     pub fn keep_listeners(&mut self, alive: &[ListenerId]) {
         let dead = |source: &&Source| matches!(source, Source::Listener(id) if !alive.contains(id));
         for source in self.wires.keys().filter(dead).copied().collect::<Vec<_>>() {
@@ -137,11 +147,14 @@ impl Wires {
             return Ok(());
         }
         while let Some(body) = socket.next_frame()? {
-            if let Source::Listener(id) = source {
-                draft.push(&Entry::Frame(id, body));
-            } else if let Some(found) = frame::decode(body)? {
-                draft.push(&Entry::Found(found));
-            }
+            let entry = match source {
+                Source::Listener(id) => Some(Entry::Frame(id, body)),
+                Source::Services => {
+                    frame::decode::<FromServices>(body)?.map(|_| Entry::Services(body))
+                }
+                _ => frame::decode(body)?.map(Entry::Found),
+            };
+            entry.inspect(|entry| draft.push(entry));
         }
         Ok(())
     }
@@ -152,6 +165,14 @@ impl Wires {
         {
             socket.queue(lookup);
         }
+    }
+
+    /// False if services are too far behind to be sent more.
+    pub fn tell_services(&mut self, message: &ToServices) -> bool {
+        self.wires.get_mut(&Source::Services).is_none_or(|Wire { socket, .. }| {
+            socket.queue(message);
+            socket.queued_bytes() < MAX_SERVICES_BYTES
+        })
     }
 
     /// Writes what waits, and adds listeners that have stalled to `faulty`.

@@ -66,7 +66,7 @@ pub fn converge<'a>(nodes: impl IntoIterator<Item = &'a Server>) {
     });
 }
 
-/// `a.test`, `b.test` and `c.test`, of which the first founded the network.
+/// `a.test`, `b.test` and `c.test`, of which the first founded the network and runs its services.
 pub struct Cluster {
     pub nodes: [Server; 3],
     pub identities: [Identity; 3],
@@ -92,6 +92,7 @@ impl Cluster {
             }));
             let mut site = prepare(site);
             if from > 0 {
+                site.change("server.roles", ["ircd"]);
                 site.list_peers(&peers);
                 return site.start();
             }

@@ -3,6 +3,7 @@
 //! Everything stays on loopback, every wait has a deadline, and whatever is started ends when its
 //! value is dropped.
 
+mod accounts;
 mod certificate;
 mod client;
 mod cluster;
@@ -19,8 +20,9 @@ mod talk;
 use std::thread;
 use std::time::{Duration, Instant};
 
+pub use accounts::PASSWORD;
 pub use certificate::Certificate;
-pub use client::{Client, Dial};
+pub use client::{Client, Dial, Stream};
 pub use cluster::{Cluster, Identity, converge};
 pub use dns::DnsServer;
 pub use ident::IdentServer;

@@ -42,9 +42,15 @@ impl Server {
     /// After it has ended.
     #[track_caller]
     pub fn start_again(&mut self) {
+        self.launch_again();
+        self.wait_until_serving();
+    }
+
+    /// The same, but does not wait for it.
+    #[track_caller]
+    pub fn launch_again(&mut self) {
         wait_until("its port to close", || !is_listening(self.site.plain.port()));
         self.supervisor = run(&self.site, self.site.command(&["run"]));
-        self.wait_until_serving();
     }
 
     /// A trial connection would count against the limits that some tests measure.
@@ -81,7 +87,7 @@ impl Server {
         serde_json::from_str(&self.ermine(&["status", "--json"]).succeeds()).unwrap()
     }
 
-    /// The processes with this role: `ircd`, `listener` or `auth`.
+    /// The processes with this role: `ircd`, `listener`, `auth` or `services`.
     #[track_caller]
     pub fn pids(&self, role: &str) -> Vec<u32> {
         let status = self.status();

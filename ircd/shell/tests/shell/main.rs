@@ -6,4 +6,5 @@ mod recovery;
 mod requests;
 mod rig;
 mod samples;
+mod services;
 mod toy;

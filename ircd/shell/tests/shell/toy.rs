@@ -2,7 +2,10 @@
 
 use std::sync::LazyLock;
 
-use ermine_core::{Input, MeshOrder, Now, Outputs, Request, RestoreError, Start, Status};
+use ermine_calls::{FromServices, ToServices};
+use ermine_core::{
+    Input, MeshOrder, Now, Outputs, Request, RestoreError, ServicesState, Start, Status,
+};
 use ermine_ipc::clients::{ListenerId, Order, Receivers, Report, Token};
 use ermine_ipc::frame;
 use ermine_ipc::lookup::{Lookup, RequestId};
@@ -28,6 +31,8 @@ pub struct Toy {
     /// The inputs that no client sees, which the status shows as its digest.
     #[n(4)]
     notes: String,
+    #[n(5)]
+    has_services: Option<bool>,
 }
 
 impl Toy {
@@ -54,6 +59,10 @@ impl Logic for Toy {
                     ("arm", _) => self.armed = true,
                     ("tell", packet) => out.mesh(MeshOrder::Broadcast(packet.as_bytes())),
                     ("afresh", _) => out.mesh(MeshOrder::StartAfresh),
+                    ("flood", _) => {
+                        let bulk = ToServices::StandBy("x".repeat(1 << 20));
+                        (0..80).for_each(|_| out.services(bulk.clone()));
+                    }
                     ("look", _) => self.looking_up = true,
                     // It is asked for only after a restore, as if the first check had been lost.
                     ("check", hash) => return self.checking = Some(hash.into()),
@@ -81,6 +90,15 @@ impl Logic for Toy {
             Input::PasswordChecked(_, verdict) => {
                 self.checking = None;
                 self.echo(&format!("{verdict:?}"), out);
+            }
+            Input::Services(FromServices::Withdraw(text)) => {
+                assert_ne!(text, "panic");
+                self.has_services = Some(true);
+                self.echo(&text, out);
+                out.services(ToServices::StandBy(text));
+            }
+            Input::ServicesGone => {
+                self.has_services.take().inspect(|_| self.echo("services gone", out));
             }
             Input::Configure(settings) => self.notes += &format!("[named {}]", settings.name),
             other => self.notes += &format!("[{other:?}]"),
@@ -116,6 +134,10 @@ impl Logic for Toy {
 
     fn is_synced(&self) -> bool {
         true
+    }
+
+    fn services_state(&self) -> ServicesState {
+        ServicesState::Absent
     }
 
     fn settings(&self) -> &Settings {
