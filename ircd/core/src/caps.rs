@@ -6,6 +6,7 @@ use ermine_network::ServicesInfo;
 use ermine_proto::Line;
 use minicbor::{Decode, Encode};
 
+use crate::commands::{MAX_BATCH_BYTES, MAX_BATCH_LINES, RELAY_SEPARATOR};
 use crate::context::Context;
 use crate::local::Local;
 
@@ -37,6 +38,8 @@ impl Caps {
     /// Only a declaration: every connection is shown what its user's others send.
     pub const SELF_MESSAGE: Self = Self(1 << 18);
     pub const PERSISTENCE: Self = Self(1 << 50);
+    pub const MULTILINE: Self = Self(1 << 32);
+    pub const RELAYMSG: Self = Self(1 << 33);
     /// The client has sent `CAP LS 302` or later.
     pub const VERSION_302: Self = Self(1 << 62);
     /// Mirrors user mode `D`, so that delivery to a channel need not look at users.
@@ -76,7 +79,9 @@ const TABLE: &[(&str, Caps)] = &[
     ("batch", Caps::BATCH),
     ("cap-notify", Caps::CAP_NOTIFY),
     ("chghost", Caps::CHGHOST),
+    ("draft/multiline", Caps::MULTILINE),
     ("draft/persistence", Caps::PERSISTENCE),
+    ("draft/relaymsg", Caps::RELAYMSG),
     ("echo-message", Caps::ECHO_MESSAGE),
     ("extended-join", Caps::EXTENDED_JOIN),
     ("invite-notify", Caps::INVITE_NOTIFY),
@@ -111,10 +116,18 @@ pub fn of_services(services: Option<&ServicesInfo>) -> BTreeMap<String, String> 
     SERVICES_TABLE.iter().map(|row| row.0.into()).zip(values).collect()
 }
 
+fn value_of(cap: Caps) -> String {
+    match cap {
+        Caps::MULTILINE => format!("max-bytes={MAX_BATCH_BYTES},max-lines={MAX_BATCH_LINES}"),
+        Caps::RELAYMSG => RELAY_SEPARATOR.into(),
+        _ => String::new(),
+    }
+}
+
 /// Names and values.
-pub fn offered(local: &Local) -> impl Iterator<Item = (&str, &str)> {
-    let with_services = local.services_caps.iter().map(|(name, value)| (&name[..], &value[..]));
-    TABLE.iter().map(|row| (row.0, "")).chain(with_services)
+pub fn offered(local: &Local) -> impl Iterator<Item = (&str, String)> {
+    let with_services = local.services_caps.iter().map(|(name, value)| (&name[..], value.clone()));
+    TABLE.iter().map(|row| (row.0, value_of(row.1))).chain(with_services)
 }
 
 /// Only a client of version 302 or later can read a value.

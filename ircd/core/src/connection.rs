@@ -12,7 +12,7 @@ use minicbor::{Decode, Encode};
 
 use crate::Request;
 use crate::caps::Caps;
-use crate::commands::Exchange;
+use crate::commands::{Exchange, OpenBatch};
 use crate::intake::Backlog;
 use crate::registration::Registration;
 use crate::waits::{Awaited, Wait};
@@ -109,6 +109,8 @@ pub struct Connection {
     /// The last `PERSISTENCE STATUS` that it was sent.
     #[n(22)]
     pub told_persistence: Option<(Presence, bool)>,
+    #[n(23)]
+    pub batch: Option<Box<OpenBatch>>,
 }
 
 impl Connection {
@@ -136,6 +138,7 @@ impl Connection {
             calls: Vec::new(),
             sasl: None,
             told_persistence: None,
+            batch: None,
             nick_deadline: None,
         }
     }

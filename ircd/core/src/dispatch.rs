@@ -45,7 +45,9 @@ impl Core {
         let (now, settings) = (self.local.now.steady, &self.local.settings);
         let Some(connection) = self.local.connections.get_mut(id) else { return };
         connection.spend(1, now, &settings.limits);
-        let Some(line) = line else { return self.respond(id, None, |_| Err(ERR_INPUTTOOLONG)) };
+        let Some(line) = line else {
+            return self.respond(id, None, |cx| cx.lose_line(ERR_INPUTTOOLONG));
+        };
         let line = unbroken(line);
         let (text, is_sound) = decode(&line, settings.fallback_encoding);
         let Ok(message) = Message::parse(&text) else { return };
@@ -57,7 +59,12 @@ impl Core {
             // Tags are relayed whole, so they must fit once transcoded.
             let body = Sections::of(&line).body;
             if message.tags.len() > tags::MAX_CLIENT_LEN || body.len() > MAX_BODY_LEN {
-                return Err(ERR_INPUTTOOLONG);
+                return cx.lose_line(ERR_INPUTTOOLONG);
+            }
+            if let Some(reference) = message.tag("batch")
+                && (cx.connection().batch.is_some() || cx.connection().caps.has(Caps::MULTILINE))
+            {
+                return cx.add_to_batch(reference, &message, is_sound);
             }
             let command = cx.command_for(&message, is_sound)?;
             cx.count(command);

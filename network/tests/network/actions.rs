@@ -70,7 +70,9 @@ pub fn publish(json: &str) -> Action {
 
 pub fn say(text: &str) -> Action {
     let (kind, target) = (MessageKind::Privmsg, Target::User(UserId(Default::default())));
-    let message = Message { by: server(), kind, target, tags: String::new(), text: text.into() };
+    let (tags, splits, relayed_as) = Default::default();
+    let message =
+        Message { by: server(), kind, target, tags, text: text.into(), splits, relayed_as };
     Action::Signal(Signal::Message(message))
 }
 

@@ -42,7 +42,8 @@ pub fn events() -> Vec<Event> {
     let by = || Actor { user: Some(ann), mask: "ann!~u@192.0.2.1".into() };
     let text = || String::from("café");
     let message = |kind, target| {
-        Signal::Message(Message { by: by(), kind, target, tags: "+a=b".into(), text: text() })
+        let (tags, splits, relayed_as) = ("+a=b".into(), Vec::new(), None);
+        Signal::Message(Message { by: by(), kind, target, tags, text: text(), splits, relayed_as })
     };
     let changes = vec![key(Some("k")), ban("a", true), ban("b", false), op(user, member, true)];
     let opening = [

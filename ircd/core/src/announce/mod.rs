@@ -2,6 +2,7 @@
 
 mod channels;
 mod signals;
+mod speech;
 mod users;
 
 use std::borrow::Cow;
@@ -11,8 +12,10 @@ use ermine_proto::Line;
 use ermine_proto::names::Nick;
 
 pub use self::channels::{names, rejoin, topic};
+pub use self::speech::{apparent_source, speak};
 use crate::connection::Receiver;
 use crate::local::Local;
+use crate::modes::user::BOT;
 use crate::outbox::Tags;
 use crate::replication::FollowUp;
 
@@ -23,19 +26,20 @@ pub struct Announcer<'a> {
     time: u64,
     /// That of the user behind the change in hand.
     account: Option<Nick>,
+    from_bot: bool,
 }
 
 impl<'a> Announcer<'a> {
     pub fn of(event: &Event, local: &'a mut Local) -> Self {
-        Self { local, event: Some(event.id), time: event.time, account: None }
+        Self { local, event: Some(event.id), time: event.time, account: None, from_bot: false }
     }
 
     pub fn of_split(local: &'a mut Local) -> Self {
-        Self { time: local.now.wall, local, event: None, account: None }
+        Self { time: local.now.wall, local, event: None, account: None, from_bot: false }
     }
 
     fn tags(&self) -> Tags<'_> {
-        Tags { account: self.account.as_deref(), ..Tags::at(self.time) }
+        Tags { account: self.account.as_deref(), from_bot: self.from_bot, ..Tags::at(self.time) }
     }
 
     /// Notes what an account's users do that calls for merging them, or for storing one again.
@@ -115,7 +119,9 @@ fn author<'a>(network: &'a Network, change: Change<'a>) -> Option<&'a User> {
 
 impl Observer for Announcer<'_> {
     fn see(&mut self, network: &Network, change: Change<'_>) {
-        self.account = author(network, change).and_then(User::login).map(|it| it.name.clone());
+        let author = author(network, change);
+        self.account = author.and_then(User::login).map(|it| it.name.clone());
+        self.from_bot = author.is_some_and(|user| user.has_mode(BOT));
         self.note_for_services(network, change);
         match change {
             Change::Detaching(user, attachment, reason) => self.detaching(user, attachment, reason),

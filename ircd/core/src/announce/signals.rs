@@ -4,12 +4,12 @@ use ermine_network::{Actor, Channel, Member, Message, MessageKind, Network, Sign
 use ermine_proto::numerics::{RPL_KNOCK, RPL_UMODEGMSG};
 use ermine_proto::{Line, mask};
 
-use super::{Announcer, source};
+use super::{Announcer, apparent_source, source, speak};
 use crate::caps::Caps;
 use crate::commands::message_head;
 use crate::connection::{Invitation, Receiver};
 use crate::modes::channel::Rank;
-use crate::modes::user::{BOT, WALLOPS};
+use crate::modes::user::WALLOPS;
 use crate::outbox::Tags;
 use crate::policy::{self, Barrier};
 use crate::replication::FollowUp;
@@ -83,18 +83,16 @@ impl Announcer<'_> {
     }
 
     fn message(&self, network: &Network, message: &Message) {
-        let Message { by, kind, target, text, .. } = message;
+        let Message { by, kind, target, relayed_as, .. } = message;
         let sender = by.user.and_then(|user| network.user(user));
-        let Some(head) = message_head(network, &source(network, by), *kind, *target) else {
-            return;
-        };
-        let (line, needed) = match kind {
-            MessageKind::Tagmsg => (head, Caps::MESSAGE_TAGS),
-            _ => (head.text(text), Caps::NONE),
-        };
+        let source = source(network, by);
+        let shown = apparent_source(&source, relayed_as.as_deref());
+        let Some(head) = message_head(network, &shown, *kind, *target) else { return };
+        let needed = Caps::NONE.switched(Caps::MESSAGE_TAGS, *kind == MessageKind::Tagmsg);
         let tags = Tags {
             message_id: self.event,
-            from_bot: sender.is_some_and(|sender| sender.has_mode(BOT)),
+            relayer: relayed_as.as_ref().map(|_| mask::split(&source).0),
+            account: self.account.as_deref().filter(|_| relayed_as.is_none()),
             client: &message.tags,
             unsolicited: true,
             ..self.tags()
@@ -106,14 +104,20 @@ impl Announcer<'_> {
         let hears = |to: &Receiver| to.caps.only(deciding) == needed && Some(to.id) != own_id;
         match *target {
             Target::Channel(channel, None) => {
-                out.send(self.local.indexes.rosters.of(channel).filter(hears), &tags, &line);
+                speak(
+                    out,
+                    self.local.indexes.rosters.of(channel).filter(hears),
+                    &tags,
+                    &head,
+                    message,
+                );
             }
             Target::Channel(channel, Some(letter)) => {
                 if let (Some(channel), Some(rank)) =
                     (network.channel(channel), Rank::given_by(letter))
                 {
                     let ranked = self.members_who(network, channel, |m| Rank::of(m) >= rank);
-                    out.send(ranked.map(|(_, to)| to).filter(hears), &tags, &line);
+                    speak(out, ranked.map(|(_, to)| to).filter(hears), &tags, &head, message);
                 }
             }
             Target::User(user) => {
@@ -124,11 +128,13 @@ impl Announcer<'_> {
                 let siblings =
                     senders.iter().filter(|to| Some(to.id) != own_id && by.user != Some(user));
                 let to = receivers.iter().filter(|_| is_heard).chain(siblings);
-                out.send(to.copied().filter(|to| to.caps.has(needed)), &tags, &line);
+                speak(out, to.copied().filter(|to| to.caps.has(needed)), &tags, &head, message);
             }
         }
-        if let Some(own) = own.filter(|own| own.caps.has(needed.with(Caps::ECHO_MESSAGE))) {
-            out.send([own], &Tags { unsolicited: false, ..tags }, &line);
+        // A relayed message is another's, so its bridge gets it like any member.
+        let for_echo = needed.switched(Caps::ECHO_MESSAGE, relayed_as.is_none());
+        if let Some(own) = own.filter(|own| own.caps.has(for_echo)) {
+            speak(out, [own], &Tags { unsolicited: false, ..tags }, &head, message);
         }
     }
 

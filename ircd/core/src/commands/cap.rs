@@ -23,7 +23,10 @@ fn cap(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
                 cx.set_caps(caps.with(Caps::VERSION_302).with(Caps::CAP_NOTIFY));
             }
             let client = cx.connection().caps;
-            list(cx, "LS", caps::offered(cx.local()).map(|it| caps::spell(it.0, it.1, client)));
+            let mut offered = Vec::from_iter(caps::offered(cx.local()));
+            // Where one line is all that a client takes, it is the drafts that do not fit.
+            offered.sort_by_key(|(name, _)| (name.starts_with("draft/"), *name));
+            list(cx, "LS", offered.iter().map(|(name, value)| caps::spell(name, value, client)));
         }
         "LIST" => list(cx, "LIST", caps::all().filter(|row| caps.has(row.1)).map(|row| row.0)),
         "REQ" => {

@@ -85,7 +85,7 @@ pub fn message_head(
 }
 
 /// A NOTICE draws no error, so that two programs cannot answer each other for ever.
-fn hushed(kind: MessageKind, outcome: Outcome) -> Outcome {
+pub(super) fn hushed(kind: MessageKind, outcome: Outcome) -> Outcome {
     outcome.or_else(|error| if kind == MessageKind::Notice { Ok(()) } else { Err(error) })
 }
 
@@ -136,14 +136,21 @@ fn deliver(
     let by = cx.user()?.as_actor();
     // Cut here, so that every receiver, the echo and every node have the same text.
     let room = message_head(cx.network(), &by.mask, kind, target).map_or(0, |head| head.room());
+    let (tags, text) = (client_tags(cx, args), clip(&text, room).to_owned());
+    say(cx, Message { by, kind, target, tags, text, splits: Vec::new(), relayed_as: None });
+    Ok(())
+}
+
+pub(super) fn client_tags(cx: &Context<'_>, args: Args<'_>) -> String {
     let has_tags = !args.tags.is_empty() && cx.connection().caps.has(Caps::MESSAGE_TAGS);
-    let tags = if has_tags { tags::client_only(args.tags) } else { String::new() };
-    let text = clip(&text, room).to_owned();
-    cx.emit(Action::Signal(Signal::Message(Message { by, kind, target, tags, text })));
-    if kind == MessageKind::Privmsg {
+    if has_tags { tags::client_only(args.tags) } else { String::new() }
+}
+
+pub(super) fn say(cx: &mut Context<'_>, message: Message) {
+    if message.kind == MessageKind::Privmsg {
         cx.connection_mut().last_spoke = cx.now();
     }
-    Ok(())
+    cx.emit(Action::Signal(Signal::Message(message)));
 }
 
 /// It makes no event, so the echo is sent from here.
@@ -162,7 +169,7 @@ fn address_service(
 }
 
 /// None if the name is not a channel's. Also gives the text as that channel takes it.
-fn channel_target<'t>(
+pub(super) fn channel_target<'t>(
     cx: &Context<'_>,
     name: &str,
     text: &'t str,
@@ -186,7 +193,11 @@ fn channel_target<'t>(
     Ok(Some((target, text)))
 }
 
-fn user_target(cx: &mut Context<'_>, nick: &str, kind: MessageKind) -> Result<Target, Reply> {
+pub(super) fn user_target(
+    cx: &mut Context<'_>,
+    nick: &str,
+    kind: MessageKind,
+) -> Result<Target, Reply> {
     let receiver = cx.user_named(nick)?;
     let (id, barrier) = (receiver.id, policy::barrier(cx.network(), cx.user()?, receiver));
     match kind {

@@ -4,6 +4,7 @@ mod accept;
 mod admin;
 mod authenticate;
 mod away;
+mod batch;
 mod cap;
 mod etrace;
 mod help;
@@ -33,6 +34,7 @@ mod protoctl;
 mod quit;
 mod refused;
 mod register;
+mod relaymsg;
 mod row;
 mod setname;
 mod silence;
@@ -51,6 +53,7 @@ mod whois;
 mod whowas;
 
 pub use self::authenticate::{Exchange, conclude_sasl};
+pub use self::batch::{MAX_BATCH_BYTES, MAX_BATCH_LINES, OpenBatch};
 pub use self::etrace::EtraceListing;
 pub use self::join::{JoinListing, join_namesake};
 pub use self::list::ChannelListing;
@@ -61,6 +64,7 @@ pub use self::oper::PasswordCheck;
 pub use self::part::leave;
 pub use self::persistence::conclude_persistence;
 pub use self::register::conclude_enrolment;
+pub use self::relaymsg::RELAY_SEPARATOR;
 pub use self::row::{Access, Args, Command};
 pub use self::who::WhoListing;
 pub use self::whowas::FormerUser;
@@ -71,6 +75,7 @@ pub const TABLE: &[Command] = &[
     admin::ADMIN,
     authenticate::AUTHENTICATE,
     away::AWAY,
+    batch::BATCH,
     cap::CAP,
     squery::CHANSERV,
     message::CNOTICE,
@@ -115,6 +120,7 @@ pub const TABLE: &[Command] = &[
     quit::QUIT,
     register::REGISTER,
     refused::REHASH,
+    relaymsg::RELAYMSG,
     refused::RESTART,
     motd::RULES,
     refused::SERVER,

@@ -30,8 +30,28 @@ pub struct Response {
     pub asker: ConnectionId,
     label: Option<Label>,
     /// Held back, each with its tags, until it is known how many there are.
-    lines: Vec<(String, Line)>,
+    lines: Vec<Held>,
     size: usize,
+}
+
+struct Held {
+    section: String,
+    line: Line,
+    /// It is in a batch of its own.
+    is_nested: bool,
+}
+
+fn is_one_batch(lines: &[Held]) -> bool {
+    let is_edge = |held: &Held| held.line.as_str().split(' ').nth(1) == Some("BATCH");
+    matches!(lines, [first, inner @ .., _] if is_edge(first) && inner.iter().all(|it| it.is_nested))
+}
+
+/// A batch that has been opened, and is to be closed within the step.
+#[must_use]
+pub struct Batch {
+    /// For the tags of its lines.
+    pub id: u64,
+    closing: Line,
 }
 
 impl Response {
@@ -41,7 +61,7 @@ impl Response {
         if self.label.is_some() {
             let mut section = String::new();
             tags.append(to.caps, &mut section);
-            self.lines.push((section, line.clone()));
+            self.lines.push(Held { section, line: line.clone(), is_nested: tags.batch.is_some() });
         }
         self.label.is_some()
     }
@@ -86,6 +106,30 @@ impl Outbox {
         self.last_batch.get()
     }
 
+    /// `params` are its type and what that takes. It may be inside another, or inside a response.
+    pub fn open_batch(
+        &self,
+        to: &[Receiver],
+        tags: &Tags<'_>,
+        source: &str,
+        params: &[&str],
+    ) -> Batch {
+        let id = self.new_batch();
+        self.send(to.iter().copied(), tags, &edge(source, '+', id).args(params));
+        Batch { id, closing: edge(source, '-', id) }
+    }
+
+    /// `tags` are those that it was opened with.
+    pub fn close_batch(&self, to: &[Receiver], tags: &Tags<'_>, batch: Batch) {
+        let tags = Tags { batch: tags.batch, unsolicited: tags.unsolicited, ..Tags::at(tags.time) };
+        self.send(to.iter().copied(), &tags, &batch.closing);
+    }
+
+    /// For a command whose response comes with a later line of the client's.
+    pub fn take_label(&self) -> Option<Label> {
+        self.pending.borrow_mut().response.as_mut()?.label.take()
+    }
+
     /// From here on, what is sent to the asker is the response to its command.
     pub fn begin_response(&self, asker: ConnectionId, label: Option<Label>) {
         self.pending.borrow_mut().response =
@@ -106,7 +150,7 @@ impl Outbox {
         is_complete: bool,
     ) -> (usize, Option<Label>) {
         let Pending { queue, response, .. } = &mut *self.pending.borrow_mut();
-        let Some(Response { label, mut lines, size, .. }) = response.take() else {
+        let Some(Response { label, lines, size, .. }) = response.take() else {
             return (0, None);
         };
         let Some(mut label) = label else { return (size, None) };
@@ -117,14 +161,17 @@ impl Outbox {
             tag.into_iter().for_each(|(key, value)| tags::append(&mut section, key, value));
             queue.send_tagged(asker.id, &section, line);
         };
-        if is_complete && label.batch.is_none() && lines.len() <= 1 {
-            let (section, line) = lines.pop().unwrap_or((plain, Line::new(server, "ACK")));
+        if is_complete && label.batch.is_none() && (lines.len() <= 1 || is_one_batch(&lines)) {
+            let ack = (plain, Line::new(server, "ACK"));
+            let mut lines = lines.into_iter().map(|held| (held.section, held.line));
+            let (section, line) = lines.next().unwrap_or(ack);
             send(Some(("label", &label.text)), &section, &line);
+            lines.for_each(|(section, line)| send(None, &section, &line));
             return (size, None);
         }
         if !asker.caps.has(Caps::BATCH) && label.batch.is_none() && !lines.is_empty() {
             // Several lines can share a label only in a batch.
-            lines.iter().for_each(|(section, line)| send(None, section, line));
+            lines.iter().for_each(|held| send(None, &held.section, &held.line));
             return (size, None);
         }
         if label.batch.is_none() && !lines.is_empty() {
@@ -134,7 +181,9 @@ impl Outbox {
         }
         if let Some(batch) = label.batch {
             let name = format!("{batch:x}");
-            lines.iter().for_each(|(section, line)| send(Some(("batch", &name)), section, line));
+            for Held { section, line, is_nested } in &lines {
+                send((!is_nested).then_some(("batch", &name)), section, line);
+            }
             if is_complete {
                 send(None, &plain, &edge(server, '-', batch));
             }

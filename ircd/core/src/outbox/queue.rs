@@ -76,7 +76,7 @@ impl Queue {
         let mut section = std::mem::take(&mut self.section);
         for ((listener, caps), mut tokens) in variants.drain(..) {
             section.clear();
-            if let Some(batch) = batch {
+            if let Some(batch) = batch.filter(|_| tags.batch.is_none()) {
                 let _ = write!(section, "batch={batch:x}");
             }
             tags.append(caps, &mut section);

@@ -17,6 +17,12 @@ pub struct Tags<'a> {
     pub account: Option<&'a str>,
     /// The sender's own, escaped.
     pub client: &'a str,
+    /// The nick of the bridge that speaks for the line's source.
+    pub relayer: Option<&'a str>,
+    /// The batch that the line is in; see [`super::Outbox::open_batch`].
+    pub batch: Option<u64>,
+    /// It goes on where the line before it in a multiline batch left off.
+    pub continues: bool,
     /// Not an answer to the receiver's command, even if that caused it, and so never labelled.
     pub unsolicited: bool,
     /// A JOIN or QUIT, which starts the receiver's batch during a split or its healing.
@@ -32,10 +38,20 @@ impl Tags<'_> {
     pub(super) fn deciding_caps(&self) -> Caps {
         let has_more = self.message_id.is_some() || self.from_bot || !self.client.is_empty();
         let caps = Caps::SERVER_TIME.switched(Caps::MESSAGE_TAGS, has_more);
+        let caps = caps.switched(Caps::RELAYMSG, self.relayer.is_some());
         caps.switched(Caps::ACCOUNT_TAG, self.account.is_some())
     }
 
     pub(super) fn append(&self, caps: Caps, section: &mut String) {
+        if let Some(batch) = self.batch {
+            ermine_proto::tags::append(section, "batch", &format!("{batch:x}"));
+        }
+        if self.continues {
+            ermine_proto::tags::append(section, "draft/multiline-concat", "");
+        }
+        if let Some(relayer) = self.relayer.filter(|_| caps.has(Caps::RELAYMSG)) {
+            ermine_proto::tags::append(section, "draft/relaymsg", relayer);
+        }
         if let Some(account) = self.account.filter(|_| caps.has(Caps::ACCOUNT_TAG)) {
             ermine_proto::tags::append(section, "account", account);
         }

@@ -13,6 +13,7 @@ mod lines;
 mod listings;
 mod masks;
 mod messages;
+mod multiline;
 mod operators;
 mod presence;
 mod privacy;

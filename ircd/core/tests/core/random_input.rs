@@ -17,6 +17,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("ACCEPT", "281", "$n,-$n|$n|*"),
     ("ADMIN", "259", "|$n"),
     ("AWAY", "306", "|:$t"),
+    ("BATCH", "PRIVMSG", "+x draft/multiline $c|+x draft/multiline $n|-x|+$t $t"),
     ("CAP", "CAP", "LS 302|LIST|END|END|REQ :$a $a|REQ :-$a|REQ :batch labeled-response"),
     ("CNOTICE", "NOTICE", "$n $c :$t"),
     ("CONNECT", "723", "far.test"),
@@ -58,6 +59,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("PROTOCTL", "ACK", "NAMESX|UHNAMES"),
     ("QUIT", "ERROR", "|:$t"),
     ("REHASH", "723", ""),
+    ("RELAYMSG", "PRIVMSG", "$c $n/far :$t|$c a/b :$t"),
     ("RESTART", "723", ""),
     ("RULES", "232", ""),
     ("SERVER", "462", "far.test 1 :$t"),
@@ -212,6 +214,17 @@ impl Chatter {
         Report::Opened(client.token, Endpoint { tls, ..endpoint(address) })
     }
 
+    fn multiline(&mut self, client: Client) {
+        let target = if self.rng.bool() { self.fill("$c") } else { self.fill("$n") };
+        let mut lines = vec![format!("@label=m BATCH +x draft/multiline {target}")];
+        for _ in 0..self.rng.u8(1..4) {
+            let (tag, text) = (self.pick("|;draft/multiline-concat", '|'), self.fill("$t"));
+            lines.push(format!("@batch=x{tag} PRIVMSG {target} :{text}"));
+        }
+        lines.push("BATCH -x".into());
+        self.script.extend(lines.into_iter().rev().map(|line| (client, line.into_bytes())));
+    }
+
     fn answer(&mut self, request: Request) -> Input<'static> {
         match request {
             Request::Lookup(lookup) => {
@@ -251,6 +264,9 @@ impl Chatter {
                 self.opening(Client { listener, token })
             }
             _ => {
+                if self.script.is_empty() && self.one_in(40) {
+                    self.multiline(Client { listener, token });
+                }
                 let scripted = if self.one_in(4) { None } else { self.script.pop() };
                 let client;
                 (client, self.line) =

@@ -1,0 +1,50 @@
+//! A message as the lines that each receiver can read.
+
+use ermine_network::{Message, MessageKind};
+use ermine_proto::Line;
+
+use crate::caps::Caps;
+use crate::connection::Receiver;
+use crate::outbox::{Outbox, Tags};
+
+/// `head` is the message's line up to its text, and `tags` are those of the message as a whole.
+pub fn speak(
+    out: &Outbox,
+    to: impl IntoIterator<Item = Receiver>,
+    tags: &Tags<'_>,
+    head: &Line,
+    message: &Message,
+) {
+    if message.kind == MessageKind::Tagmsg {
+        return out.send(to, tags, head);
+    } else if !message.is_multiline() {
+        return out.send(to, tags, &head.clone().text(&message.text));
+    }
+    let (able, others): (Vec<_>, Vec<_>) =
+        to.into_iter().partition(|to| to.caps.has(Caps::MULTILINE.with(Caps::BATCH)));
+    let lines = message.lines();
+    let mut message_id = tags.message_id;
+    for (text, _) in lines.iter().filter(|(text, _)| !text.is_empty()) {
+        let tags = Tags { message_id: message_id.take(), ..*tags };
+        out.send(others.iter().copied(), &tags, &head.clone().text(text));
+    }
+    let (Ok(parsed), false) = (ermine_proto::Message::parse(head.as_str()), able.is_empty()) else {
+        return;
+    };
+    let params = [&["draft/multiline"], &parsed.params[..]].concat();
+    let batch = out.open_batch(&able, tags, parsed.source.unwrap_or_default(), &params);
+    for (text, continues) in lines {
+        let (batch, unsolicited) = (Some(batch.id), tags.unsolicited);
+        let tags = Tags { batch, continues, unsolicited, ..Tags::at(tags.time) };
+        out.send(able.iter().copied(), &tags, &head.clone().text(text));
+    }
+    out.close_batch(&able, tags, batch);
+}
+
+/// The source of a message that `sender` says, for itself or for someone on another network.
+pub fn apparent_source<'a>(sender: &'a str, relayed_as: Option<&str>) -> std::borrow::Cow<'a, str> {
+    match relayed_as {
+        Some(name) => [name, &sender[sender.find('!').unwrap_or(sender.len())..]].concat().into(),
+        None => sender.into(),
+    }
+}
