@@ -43,7 +43,7 @@ pub struct Endpoint {
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 #[cbor(flat)]
 pub enum Report<'a> {
-    /// With TLS, this follows the handshake.
+    /// With TLS or WebSocket, this follows the handshake.
     #[n(0)]
     Opened(#[n(0)] Token, #[n(1)] Endpoint),
     /// A non-empty line without its ending (LF, or CR LF).

@@ -35,6 +35,16 @@ pub struct Setup {
 pub struct Port {
     #[n(0)]
     pub tls: Option<Identity>,
+    /// With this, the port speaks HTTP and WebSocket.
+    #[n(1)]
+    pub web: Option<Web>,
+}
+
+#[derive(Clone, Debug, Encode, Decode)]
+pub struct Web {
+    /// The sites whose pages may connect, besides the port's own. `*` is any.
+    #[n(0)]
+    pub origins: Vec<String>,
 }
 
 /// A certificate chain and its private key, both as PEM text.

@@ -23,7 +23,7 @@ enum Phase {
     Open,
     /// Reported as closed. Replies are still written, until the ircd closes it too.
     Ended,
-    /// The ircd has let go of it. It has until this time.
+    /// The ircd has let go of it, or never heard of it. It has until this time.
     Lingering(Instant),
 }
 
@@ -198,16 +198,16 @@ impl Clients {
     }
 
     /// Reads once from each client whose turn it is.
-    pub fn read_round(&mut self, link: &mut Link) {
+    pub fn read_round(&mut self, now: Instant, link: &mut Link) {
         for lane in Lane::ALL {
             for _ in 0..self.turns.round_len(lane) {
                 let Some(token) = self.turns.pop(lane, link.unacknowledged_bytes()) else { break };
-                self.take_turn(token, lane, link);
+                self.take_turn(token, lane, now, link);
             }
         }
     }
 
-    fn take_turn(&mut self, token: Token, lane: Lane, link: &mut Link) {
+    fn take_turn(&mut self, token: Token, lane: Lane, now: Instant, link: &mut Link) {
         let Some(connection) = find(&mut self.slots, token) else { return };
         if connection.lane.take_if(|waiting_in| *waiting_in == lane).is_none() {
             return;
@@ -225,14 +225,16 @@ impl Clients {
                 connection.phase = Phase::Open;
                 link.push(&Report::Opened(token, endpoint));
             } else if let Rest::Ended(_) = rest {
-                return self.remove(token);
+                // An HTTP error may be on its way to it.
+                self.handshakes.remove(&(deadline, token));
+                return self.linger(token, now);
             }
         }
         connection.splitter.split(text, |line| match line {
             Line::Whole(line) => link.push(&Report::Line(token, line)),
             Line::Overlong => link.push(&Report::Overlong(token)),
         });
-        // TLS answers some records by itself.
+        // TLS and WebSocket answer some input by themselves.
         connection.enforce_send_queue(token, self.send_queue, link);
         match rest {
             Rest::Nothing => connection.readable = false,
@@ -272,7 +274,13 @@ impl Clients {
     }
 
     pub fn close(&mut self, token: Token, now: Instant) {
-        let Some(connection) = Self::announced(&mut self.slots, token) else { return };
+        if Self::announced(&mut self.slots, token).is_some() {
+            self.linger(token, now);
+        }
+    }
+
+    fn linger(&mut self, token: Token, now: Instant) {
+        let Some(connection) = find(&mut self.slots, token) else { return };
         connection.owes_drained = false;
         connection.phase = Phase::Lingering(now + LINGER);
         self.lingering.insert((now + LINGER, token));

@@ -93,7 +93,7 @@ impl EventLoop {
     fn round(&mut self, now: Instant) -> io::Result<()> {
         let registry = self.poll.registry();
         self.uplink.obey(&mut self.clients, registry, now);
-        self.clients.read_round(&mut self.uplink.link);
+        self.clients.read_round(now, &mut self.uplink.link);
         self.clients.expire(now);
         if self.uplink.link.unacknowledged_bytes() < WINDOW {
             self.ports.accept_round(&mut self.clients, &mut self.uplink, registry, now);

@@ -6,13 +6,16 @@ use ermine_ipc::listener_control::Identity;
 use rustls::client::danger::HandshakeSignatureValid;
 use rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use rustls::pki_types::{CertificateDer, UnixTime};
-use rustls::server::NoServerSessionStorage;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::server::{NoClientAuth, NoServerSessionStorage};
 use rustls::{DigitallySignedStruct, DistinguishedName, ServerConfig, SignatureScheme};
 
 use crate::Error;
 
-pub fn server_config(identity: &Identity) -> Result<Arc<ServerConfig>, Error> {
+pub fn server_config(
+    identity: &Identity,
+    asks_for_certificate: bool,
+) -> Result<Arc<ServerConfig>, Error> {
     // The parser's own errors can quote a line of the file, which may be part of a key.
     let chain = rustls_pemfile::certs(&mut identity.chain.as_bytes())
         .collect::<Result<Vec<_>, _>>()
@@ -24,6 +27,8 @@ pub fn server_config(identity: &Identity) -> Result<Arc<ServerConfig>, Error> {
     #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds anywhere")]
     let provider = Arc::new(crypto::ring::default_provider());
     let verifier = Arc::new(AnyCertificate(provider.signature_verification_algorithms));
+    let verifier: Arc<dyn ClientCertVerifier> =
+        if asks_for_certificate { verifier } else { Arc::new(NoClientAuth) };
     let mut config = ServerConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()?
         .with_client_cert_verifier(verifier)

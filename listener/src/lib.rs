@@ -15,6 +15,7 @@ mod stream;
 mod tls;
 mod turns;
 mod uplink;
+mod web;
 
 use ermine_ipc::control::Channel;
 use ermine_ipc::listener_control::Identity;
@@ -30,6 +31,8 @@ pub enum Error {
     KeyMismatch,
     #[error("the certificate or key is unusable ({0}); use X.509 v3 with RSA, ECDSA or Ed25519")]
     Tls(#[from] rustls::Error),
+    #[error(r#"write a scheme and a host with no path, like "https://chat.example.net", or "*""#)]
+    Origin,
     #[error("{received} of {expected} sockets reached the listener; raise the limit on open files")]
     Descriptors { expected: usize, received: usize },
     #[error("the listener's channel to the supervisor failed: {0}")]
@@ -46,5 +49,10 @@ pub fn run(control: Channel) -> Result<(), Error> {
 
 /// Whether a listener would accept this certificate and key.
 pub fn check_identity(identity: &Identity) -> Result<(), Error> {
-    identity::server_config(identity).map(drop)
+    identity::server_config(identity, true).map(drop)
+}
+
+/// Whether a listener would accept this as an entry of a web port's origins.
+pub fn check_origin(entry: &str) -> Result<(), Error> {
+    web::Origins::new(&[entry.into()], false).map(drop)
 }

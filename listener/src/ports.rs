@@ -17,6 +17,7 @@ use crate::reserve::Reserve;
 use crate::stream::Stream;
 use crate::tls::Session;
 use crate::uplink::Uplink;
+use crate::web::{Origins, Refusal, Web};
 use crate::{Error, identity};
 
 /// How many clients a port admits before those already here are served again.
@@ -24,10 +25,36 @@ const ACCEPTS_PER_ROUND: usize = 128;
 const RETRY_AFTER: Duration = Duration::from_millis(100);
 const WARN_EVERY: Duration = Duration::from_secs(60);
 const SERVER_FULL: &[u8] = b"ERROR :This server is full; try again later\r\n";
+const WEB_FULL: Refusal =
+    Refusal::new("503 Service Unavailable", "This server is full; try again later.");
 
 struct Listening {
     socket: TcpListener,
     tls: Option<Arc<ServerConfig>>,
+    web: Option<Arc<Origins>>,
+}
+
+impl Listening {
+    fn new(port: &Port, socket: OwnedFd) -> Result<Self, Error> {
+        // A browser that is asked for a certificate prompts its user, or drops the WebSocket.
+        let tls = port.tls.as_ref().map(|it| identity::server_config(it, port.web.is_none()));
+        let web = port.web.as_ref().map(|web| Origins::new(&web.origins, tls.is_some()));
+        let socket = std::net::TcpListener::from(socket);
+        socket.set_nonblocking(true)?;
+        let socket = TcpListener::from_std(socket);
+        Ok(Self { socket, tls: tls.transpose()?, web: web.transpose()?.map(Arc::new) })
+    }
+
+    /// A TLS client is told nothing, since that would take a handshake and a descriptor to hold it.
+    fn refuse(&self, mut socket: TcpStream) {
+        let _ = match (&self.tls, &self.web) {
+            (Some(_), _) => return,
+            (None, Some(_)) => socket.write(WEB_FULL.response(None).as_bytes()),
+            (None, None) => socket.write(SERVER_FULL),
+        };
+        // Unread input would turn the close into a reset.
+        let _ = socket.read(&mut [0; 4096]);
+    }
 }
 
 #[derive(Default)]
@@ -52,12 +79,9 @@ impl Ports {
         }
         let mut fresh = Vec::new();
         let outcome = ports.iter().zip(sockets).try_for_each(|(port, socket)| {
-            let tls = port.tls.as_ref().map(identity::server_config).transpose()?;
-            let socket = std::net::TcpListener::from(socket);
-            socket.set_nonblocking(true)?;
-            let mut socket = TcpListener::from_std(socket);
-            registry.register(&mut socket, PORTS, Interest::READABLE)?;
-            fresh.push(Listening { socket, tls });
+            let mut port = Listening::new(port, socket)?;
+            registry.register(&mut port.socket, PORTS, Interest::READABLE)?;
+            fresh.push(port);
             Ok(())
         });
         if outcome.is_ok() {
@@ -113,8 +137,7 @@ impl Ports {
         now: Instant,
     ) -> io::Result<()> {
         self.reserve.refill();
-        let Listening { socket: listener, tls } = &self.listening[port];
-        let tls = tls.clone();
+        let listener = &self.listening[port].socket;
         let mut socket = match listener.accept() {
             Ok((socket, _)) => socket,
             Err(error) if is_out_of_descriptors(&error) && self.reserve.release_one() => {
@@ -122,7 +145,7 @@ impl Ports {
                 self.warn(&error, now);
                 // A handshake that has stalled must not keep a newcomer out.
                 if !clients.drop_oldest_handshake() {
-                    refuse(socket, tls.is_some());
+                    self.listening[port].refuse(socket);
                     return Ok(());
                 }
                 socket
@@ -130,16 +153,18 @@ impl Ports {
             Err(error) => return Err(error),
         };
         let Some(token) = clients.next_token() else {
-            refuse(socket, tls.is_some());
+            self.listening[port].refuse(socket);
             return Ok(());
         };
-        let session = tls.map(Session::new).transpose().map_err(io::Error::other)?;
+        let Listening { tls, web, .. } = &self.listening[port];
+        let web = web.clone().map(Web::new);
+        let session = tls.clone().map(Session::new).transpose().map_err(io::Error::other)?;
         socket.set_nodelay(true)?;
         // TCP signals room only after a write has found none, so this costs no wake-ups.
         let interest = Interest::READABLE | Interest::WRITABLE;
         registry.register(&mut socket, mio::Token(token.0 as usize), interest)?;
         uplink.batch.admit(token);
-        clients.insert(Stream::new(socket, session), now, &mut uplink.link);
+        clients.insert(Stream::new(socket, session, web), now, &mut uplink.link);
         Ok(())
     }
 
@@ -162,13 +187,4 @@ fn unwatch(ports: Vec<Listening>, registry: &Registry) {
 
 fn is_out_of_descriptors(error: &io::Error) -> bool {
     matches!(Errno::from_io_error(error), Some(Errno::MFILE | Errno::NFILE))
-}
-
-/// A TLS client is told nothing, since that would take a handshake and a descriptor to hold it.
-fn refuse(mut socket: TcpStream, tls: bool) {
-    if !tls {
-        let _ = socket.write(SERVER_FULL);
-        // Unread input would turn the close into a reset.
-        let _ = socket.read(&mut [0; 4096]);
-    }
 }

@@ -1,4 +1,4 @@
-//! A client's socket, with or without TLS, and the bytes that the kernel has not taken yet.
+//! A client's socket, with or without TLS and WebSocket, and the bytes that the kernel has not taken yet.
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
@@ -8,6 +8,7 @@ use ermine_ipc::clients::Endpoint;
 use mio::net::TcpStream;
 
 use crate::tls::{Failed, Session};
+use crate::web::{Ended, Web};
 
 /// The most that a client is read in one turn.
 const READ_LEN: usize = 8 << 10;
@@ -17,11 +18,15 @@ pub struct Scratch {
     read: Box<[u8]>,
     plain: Vec<u8>,
     wire: Vec<u8>,
+    /// What came out of WebSocket frames, and the frames to be written.
+    lines: Vec<u8>,
+    frames: Vec<u8>,
 }
 
 impl Default for Scratch {
     fn default() -> Self {
-        Self { read: vec![0; READ_LEN].into(), plain: Vec::new(), wire: Vec::new() }
+        let [plain, wire, lines, frames] = Default::default();
+        Self { read: vec![0; READ_LEN].into(), plain, wire, lines, frames }
     }
 }
 
@@ -51,6 +56,7 @@ enum Output {
 pub struct Stream {
     socket: TcpStream,
     tls: Option<Box<Session>>,
+    web: Option<Box<Web>>,
     /// Unallocated unless the kernel's buffer is full.
     backlog: VecDeque<u8>,
     output: Output,
@@ -59,10 +65,11 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub fn new(socket: TcpStream, tls: Option<Session>) -> Self {
+    pub fn new(socket: TcpStream, tls: Option<Session>, web: Option<Web>) -> Self {
         Self {
             socket,
             tls: tls.map(Box::new),
+            web: web.map(Box::new),
             backlog: VecDeque::new(),
             output: Output::Open,
             hung_up: false,
@@ -72,6 +79,7 @@ impl Stream {
 
     pub fn is_handshaking(&self) -> bool {
         self.tls.as_ref().is_some_and(|tls| tls.is_handshaking())
+            || self.web.as_ref().is_some_and(|web| !web.is_upgraded())
     }
 
     pub fn endpoint(&self) -> io::Result<Endpoint> {
@@ -101,22 +109,40 @@ impl Stream {
 
     /// Reads once, and returns the text.
     pub fn read<'a>(&mut self, scratch: &'a mut Scratch) -> (&'a [u8], Rest) {
-        let (len, mut rest) = self.read_socket(&mut scratch.read);
-        let Some(tls) = &mut self.tls else { return (&scratch.read[..len], rest) };
-        scratch.plain.clear();
-        scratch.wire.clear();
-        let outcome = tls.receive(&mut scratch.read[..len], &mut scratch.plain, &mut scratch.wire);
+        let Scratch { read, plain, wire, lines, frames } = scratch;
+        let (bytes, mut rest) = self.read_through_tls(read, plain, wire);
+        let Some(web) = &mut self.web else { return (bytes, rest) };
+        lines.clear();
+        frames.clear();
+        if let Err(Ended(reason)) = web.receive(bytes, lines, frames) {
+            rest = Rest::Ended(reason);
+        }
+        self.write_through_tls(frames, wire);
+        (lines, rest)
+    }
+
+    fn read_through_tls<'a>(
+        &mut self,
+        read: &'a mut [u8],
+        plain: &'a mut Vec<u8>,
+        wire: &mut Vec<u8>,
+    ) -> (&'a [u8], Rest) {
+        let (len, mut rest) = self.read_socket(read);
+        let Some(tls) = &mut self.tls else { return (&read[..len], rest) };
+        plain.clear();
+        wire.clear();
+        let outcome = tls.receive(&mut read[..len], plain, wire);
         if tls.peer_closed() {
             rest = Rest::Ended("Connection closed");
         }
         if self.output == Output::Open {
-            self.write_wire(&scratch.wire);
+            self.write_wire(wire);
         }
         if let Err(Failed) = outcome {
             self.abandon_output();
             rest = Rest::Ended("TLS error");
         }
-        (&scratch.plain, rest)
+        (plain, rest)
     }
 
     /// Reads once, and throws the bytes away.
@@ -142,14 +168,22 @@ impl Stream {
         (0, Rest::Ended(reason))
     }
 
+    /// Takes whole lines.
     pub fn write(&mut self, text: &[u8], scratch: &mut Scratch) {
+        let Some(web) = &self.web else { return self.write_through_tls(text, &mut scratch.wire) };
+        scratch.frames.clear();
+        web.send(text, &mut scratch.frames);
+        self.write_through_tls(&scratch.frames, &mut scratch.wire);
+    }
+
+    fn write_through_tls(&mut self, bytes: &[u8], wire: &mut Vec<u8>) {
         match &mut self.tls {
-            _ if self.output != Output::Open => {}
-            None => self.write_wire(text),
+            _ if self.output != Output::Open || bytes.is_empty() => {}
+            None => self.write_wire(bytes),
             Some(tls) => {
-                scratch.wire.clear();
-                match tls.encrypt(text, &mut scratch.wire) {
-                    Ok(()) => self.write_wire(&scratch.wire),
+                wire.clear();
+                match tls.encrypt(bytes, wire) {
+                    Ok(()) => self.write_wire(wire),
                     Err(Failed) => self.abandon_output(),
                 }
             }
@@ -185,6 +219,11 @@ impl Stream {
 
     /// Ends the stream after what is queued.
     pub fn finish(&mut self, scratch: &mut Scratch) {
+        if let Some(web) = self.web.take() {
+            scratch.frames.clear();
+            web.close(&mut scratch.frames);
+            self.write_through_tls(&scratch.frames, &mut scratch.wire);
+        }
         scratch.wire.clear();
         if self.output == Output::Open
             && let Some(mut tls) = self.tls.take()

@@ -19,7 +19,11 @@ pub const DEADLINE: Duration = Duration::from_secs(20);
 
 /// One port, and limits that a test does not meet by accident.
 pub fn setup(tls: Option<Identity>) -> Setup {
-    Setup { ports: vec![Port { tls }], send_queue: 64 << 20, handshake_timeout_ms: 60_000 }
+    Setup {
+        ports: vec![Port { tls, web: None }],
+        send_queue: 64 << 20,
+        handshake_timeout_ms: 60_000,
+    }
 }
 
 /// Whether `fd` has something to read within `patience`.

@@ -7,6 +7,9 @@ mod ircd;
 mod reading;
 mod resources;
 mod tls;
+mod web_client;
+mod web_requests;
+mod websocket;
 mod writing;
 
 /// The harness runs this binary again with this filter, so that each listener has its own limits.

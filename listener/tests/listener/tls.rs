@@ -23,8 +23,8 @@ use crate::writing::overflow;
 
 type TlsClient = Client<StreamOwned<ClientConnection, TcpStream>>;
 
-struct Certificate {
-    identity: Identity,
+pub struct Certificate {
+    pub identity: Identity,
     der: CertificateDer<'static>,
     key: PrivateKeyDer<'static>,
 }
@@ -35,7 +35,7 @@ fn provider() -> CryptoProvider {
 }
 
 impl Certificate {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let made = rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap();
         Self {
             identity: Identity { chain: made.cert.pem(), key: made.signing_key.serialize_pem() },
@@ -49,7 +49,7 @@ impl Certificate {
     }
 
     /// Settings for a client that trusts this certificate.
-    fn trusting(&self, version: &'static SupportedProtocolVersion) -> ClientConfig {
+    pub fn trusting(&self, version: &'static SupportedProtocolVersion) -> ClientConfig {
         let mut roots = RootCertStore::empty();
         roots.add(self.der.clone()).unwrap();
         let builder = ClientConfig::builder_with_provider(provider().into());
@@ -57,7 +57,7 @@ impl Certificate {
         builder.with_root_certificates(roots).with_no_client_auth()
     }
 
-    fn shown_by(&self, mut config: ClientConfig, key_of: &Self) -> ClientConfig {
+    pub fn shown_by(&self, mut config: ClientConfig, key_of: &Self) -> ClientConfig {
         let key = provider().key_provider.load_private_key(key_of.key.clone_key()).unwrap();
         let shown = SingleCertAndKey::from(CertifiedKey::new(vec![self.der.clone()], key));
         config.client_auth_cert_resolver = Arc::new(shown);
@@ -65,7 +65,7 @@ impl Certificate {
     }
 }
 
-fn dial_tls(listener: &Listener, config: ClientConfig) -> TlsClient {
+pub fn dial_tls(listener: &Listener, config: ClientConfig) -> TlsClient {
     let session = ClientConnection::new(config.into(), "localhost".try_into().unwrap()).unwrap();
     Client::new(StreamOwned::new(session, dial(listener.address())))
 }
