@@ -58,6 +58,9 @@ pub struct Registration {
     pub modes: String,
     #[n(10)]
     pub login: Option<Login>,
+    /// The last nick that it asked for and someone else held.
+    #[n(11)]
+    pub refused_nick: Option<Nick>,
 }
 
 impl Registration {
@@ -105,6 +108,7 @@ impl Core {
             is_negotiating: false,
             modes: String::new(),
             login: None,
+            refused_nick: None,
         };
         let connection = Connection::new(registration, exempt, local.now.steady);
         local.indexes.count_in(&connection);

@@ -57,8 +57,11 @@ fn authenticate(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         return Err(ERR_SASLABORTED);
     }
     let so_far = exchange.as_ref().map_or(0, |exchange| exchange.message.0.len());
-    if chunk.len() > CHUNK || (chunk != "+" && so_far + chunk.len() > MAX_MESSAGE) {
+    if chunk.len() > CHUNK {
         return Err(ERR_SASLTOOLONG);
+    }
+    if chunk != "+" && so_far + chunk.len() > MAX_MESSAGE {
+        return Err(ERR_SASLFAIL.text("SASL authentication failed: the message is too long"));
     }
     let Some(mut exchange) = exchange else { return begin(cx, chunk) };
     if chunk != "+" {

@@ -28,6 +28,9 @@ fn nick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         && Some(holder.id) != cx.connection().user()
         && !(may_log_in && presence::may_be_joined(cx.network(), holder))
     {
+        if let Some(registration) = cx.connection_mut().registration_mut() {
+            registration.refused_nick = Some(nick.clone());
+        }
         return Err(ERR_NICKNAMEINUSE.arg(nick));
     }
     if let Some(registration) = cx.connection_mut().registration_mut() {

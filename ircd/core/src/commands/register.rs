@@ -36,15 +36,17 @@ fn may_enrol(cx: &Context<'_>, command: &Command, name: &str) -> Outcome {
 }
 
 fn register(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
-    let name = if args.get(0) == "*" { cx.nick() } else { args.get(0) }.to_owned();
+    let refused = cx.connection().registration().and_then(|form| form.refused_nick.as_deref());
+    let nick = refused.filter(|_| cx.nick() == "*").unwrap_or(cx.nick());
+    let name = if args.get(0) == "*" { nick } else { args.get(0) }.to_owned();
     may_enrol(cx, &REGISTER, &name)?;
     let fail = |code| Reply::fail(REGISTER.name, code).arg(&name);
-    if cx.nick() == "*" {
-        return Err(Reply::fail(REGISTER.name, "NEED_NICK").arg("*").text("Choose a nick first"));
-    }
     // Otherwise anyone could take a nick from someone who is using it.
     if cx.user_named(&name).is_ok_and(|holder| Some(holder.id) != cx.connection().user()) {
         return Err(fail("ACCOUNT_EXISTS").text("Someone else is using that name"));
+    }
+    if cx.nick() == "*" {
+        return Err(Reply::fail(REGISTER.name, "NEED_NICK").arg("*").text("Choose a nick first"));
     }
     let email = Some(args.get(1)).filter(|email| *email != "*").map(|email| Hidden(email.into()));
     let request =
