@@ -28,7 +28,7 @@ test-interop: test-clients test-vectors test-postgres
 
 # Installs Debian's WeeChat, irssi and tmux if they are missing.
 test-clients:
-	.ci/install python3 tmux irssi weechat-headless
+	.ci/install python3 openssl tmux irssi weechat-headless
 	cargo build --locked --bins
 	python3 tests/interop/clients.py "$(CARGO_TARGET_DIR)/debug/ermine"
 

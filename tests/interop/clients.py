@@ -62,8 +62,12 @@ class Conversation(unittest.TestCase):
         self.log_in(port, "scram-sha-256", f"-sasl_password={PASSWORD}")
 
     def test_sasl_external(self) -> None:
-        port, key, pem = self.start_with_account(), self.folder / "key", self.folder / "pem"
-        request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=wendy -keyout"
+        port, key, pem = (
+            self.start_with_account(),
+            self.folder / "key",
+            self.folder / "pem",
+        )
+        request = "openssl req -x509 -newkey ed25519 -nodes -subj /CN=wendy -keyout"
         certificate = output_of(*request.split(), str(key))
         pem.write_text(certificate + key.read_text())
         fingerprint = hashlib.sha256(ssl.PEM_cert_to_DER_cert(certificate)).hexdigest()
@@ -86,7 +90,9 @@ class Conversation(unittest.TestCase):
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         address = ("127.0.0.1", port)
-        with context.wrap_socket(socket.create_connection(address, DEADLINE_SECONDS)) as client:
+        with context.wrap_socket(
+            socket.create_connection(address, DEADLINE_SECONDS)
+        ) as client:
             script = ["NICK setup", "USER setup 0 * :setup", *lines, "QUIT", ""]
             client.sendall("\r\n".join(script).encode())
             while client.recv(4096):
@@ -175,7 +181,9 @@ class Conversation(unittest.TestCase):
     def irssi_screen(self) -> str:
         return self.tmux("capture-pane", "-p")
 
-    def start_weechat(self, port: int, tls: bool, on_connect: str, options: str = "") -> None:
+    def start_weechat(
+        self, port: int, tls: bool, on_connect: str, options: str = ""
+    ) -> None:
         word = weechat_tls_word()
         security = f"-{word} -{word}_verify=off" if tls else f"-no{word}"
         commands = [

@@ -20,6 +20,9 @@ fn an_account_is_made_by_command_by_nickserv_or_before_the_welcome() {
         assert_eq!(ann.account_of(name).as_deref(), Some(name));
         assert!(server.admits(name));
     }
+    let (_di, mut squatter) = (server.user("di"), server.connect());
+    let refusal = squatter.ask(&format!("NICK di\r\nREGISTER * * {PASSWORD}"));
+    assert!(refusal.contains("FAIL REGISTER ACCOUNT_EXISTS di"), "{refusal}");
     assert!(!server.admits("di"));
 }
 

@@ -89,11 +89,11 @@ fn a_checkpoint_counts_only_once_it_is_whole() {
 #[test]
 fn the_journal_of_another_binary_is_never_replayed() {
     let mut rig = Rig::new();
-    let writer_at = contents(rig.current()).len();
     rig.say(&["hello"]);
     rig.hear();
     rig.crash();
     let mut bytes = contents(rig.current());
+    let writer_at = 16 + usize::from_le_bytes(bytes[8..16].try_into().unwrap());
     bytes[writer_at + 8] ^= 1;
     overwrite(rig.current(), &bytes);
     assert!(matches!(rig.boot(None), Some(Answer::Refused(why)) if why.contains("another binary")));

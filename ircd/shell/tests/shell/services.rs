@@ -10,6 +10,14 @@ use ermine_ipc::ircd_control::{Answer, Command};
 
 use crate::rig::{Rig, socket_pair};
 
+/// The shell sends to a listener only once it has heard from it.
+fn rig_with_client() -> Rig {
+    let mut rig = Rig::new();
+    rig.say(&["hello"]);
+    rig.expect(&["1 hello"]);
+    rig
+}
+
 fn link(rig: &Rig) -> Result<Channel, Option<Answer>> {
     let (ours, theirs) = socket_pair();
     match rig.ask(Command::Services, &[theirs.as_fd()]) {
@@ -36,12 +44,12 @@ fn greeted(rig: &Rig, text: &str) -> Channel {
 
 #[test]
 fn frames_are_journalled_and_a_restore_ends_the_socket_and_sends_nothing_again() {
-    let mut rig = Rig::new();
+    let mut rig = rig_with_client();
     let _old = greeted(&rig, "first");
     rig.crash();
     rig.restore();
     let _new = greeted(&rig, "second");
-    rig.expect(&["1 first", "2 services gone", "3 second"]);
+    rig.expect(&["2 first", "3 services gone", "4 second"]);
 }
 
 #[test]
@@ -52,10 +60,10 @@ fn the_core_learns_of_each_end_of_the_socket_and_the_supervisor_of_those_it_did_
         |rig, _| rig.say(&["flood"]),
     ];
     for end in ends {
-        let mut rig = Rig::new();
+        let mut rig = rig_with_client();
         let _replaced = greeted(&rig, "first");
         let services = greeted(&rig, "second");
-        rig.expect(&["1 first", "2 services gone", "3 second"]);
+        rig.expect(&["2 first", "3 services gone", "4 second"]);
         end(&mut rig, &services);
         assert_eq!(rig.answer(), Some(Answer::ServicesLost));
         while !rig.hear().ends_with("services gone") {}
@@ -65,12 +73,12 @@ fn the_core_learns_of_each_end_of_the_socket_and_the_supervisor_of_those_it_did_
 
 #[test]
 fn a_frame_that_panics_costs_the_socket_and_what_followed_on_it() {
-    let mut rig = Rig::new();
+    let mut rig = rig_with_client();
     let services = link(&rig).unwrap();
     say(&services, &["before", "panic", "after"]);
     assert!(rig.failure().contains("panic"));
     rig.restore();
     assert!(matches!(link(&rig), Err(Some(Answer::Refused(_)))));
     let _new = greeted(&rig, "anew");
-    rig.expect(&["1 before", "2 services gone", "3 anew"]);
+    rig.expect(&["2 before", "3 services gone", "4 anew"]);
 }
