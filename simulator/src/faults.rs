@@ -58,6 +58,25 @@ impl Sim {
 
     /// The machine dies, and its clients' connections with it.
     pub fn power_off(&mut self, node: usize) {
+        self.last_death = Some(self.now);
+        self.stop(node);
+    }
+
+    /// No node can know of a death since the last heartbeat. If it gave way to the dead one and was
+    /// the last with the state, an operator founds the network again.
+    pub(crate) fn start_afresh(&mut self, node: usize) {
+        self.tally.add("fresh starts", 1);
+        self.stop(node);
+        let is_lost = self.machines.iter().all(|it| it.power == Power::Off || !it.core.is_synced());
+        if is_lost && self.last_death.is_some_and(|at| self.now - at < self.split_after / 4) {
+            self.tally.add("networks founded again", 1);
+            self.boot(node, true);
+        } else {
+            self.after(100, Happening::Boot(node));
+        }
+    }
+
+    fn stop(&mut self, node: usize) {
         self.trace(format_args!("n{node} is off"));
         self.machines[node].power = Power::Off;
         self.clients.iter_mut().filter(|it| it.node == node).for_each(|it| it.is_open = false);

@@ -61,6 +61,8 @@ pub struct Sim {
     /// Milliseconds for which the logs are sure to keep a message for a node that lacks it.
     pub(crate) retention: u64,
     pub(crate) queue: BTreeMap<(u64, u64), Happening>,
+    /// When a machine was last switched off.
+    pub(crate) last_death: Option<u64>,
     serial: u64,
     verdict: Checked,
 }
@@ -94,6 +96,7 @@ impl Sim {
             status: Status::default(),
             retention: if is_log_small { 0 } else { settings.mesh.log_age.millis() },
             queue: BTreeMap::new(),
+            last_death: None,
             serial: 0,
             verdict: Ok(()),
         }
@@ -252,11 +255,7 @@ impl Sim {
                 self.tally.add("dropped links", 1);
                 self.damage_for(vec![(node, *far), (*far, node)], Damage::Severed, REDIAL);
             }
-            Effect::StartAfresh => {
-                self.tally.add("fresh starts", 1);
-                self.power_off(node);
-                self.after(100, Happening::Boot(node));
-            }
+            Effect::StartAfresh => self.start_afresh(node),
         }
     }
 

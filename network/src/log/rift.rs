@@ -52,10 +52,15 @@ impl Log {
         })
     }
 
+    /// A node that gives way to one which has just died may take the last copy of the state with it.
+    fn is_still_there(&self, report: &Report) -> bool {
+        self.since(report.at) <= self.config.period() && self.is_heard_by(report)
+    }
+
     pub(super) fn judge_rifts(&mut self) {
         let is_older = |report: &Report| report.network.is_some() && report.network < self.network;
         // Giving up the clients is of no use until the other side hears this one.
-        if self.fresh_reports().any(|report| is_older(report) && self.is_heard_by(report)) {
+        if self.fresh_reports().any(|report| is_older(report) && self.is_still_there(report)) {
             return self.start_afresh("this server has met an older network, and is joining it");
         }
         let far_side = self.far_side();
@@ -74,7 +79,7 @@ impl Log {
         let lowest = self.fellows().min_by_key(rank);
         let lowest = lowest.filter(|report| rank(report) < (!self.hosts_services, self.me.node));
         let has_lost = lowest.is_some_and(|lowest| {
-            self.is_heard_by(lowest)
+            self.is_still_there(lowest)
                 && ((given_up && far_side.contains(&lowest.from))
                     || (lowest.beat.given_up && accuses_us(lowest)))
         });

@@ -106,6 +106,24 @@ fn after_a_split_that_outlasts_the_log_one_side_starts_afresh() {
 }
 
 #[test]
+fn nobody_starts_afresh_in_favour_of_a_node_that_has_died() {
+    let mut settings = settings();
+    settings.mesh.log_age = Span::seconds(16);
+    let mut net = Net::of(2, Shape::Line, &settings);
+    let (ann, bob) = (net.user(0, "ann"), net.user(1, "bob"));
+    net.split_off(&[1]);
+    net.say(ann, "JOIN #a");
+    net.run_for(20_000);
+    // Long enough for n1 to find that it cannot catch up, and too short for it to give way.
+    net.heal();
+    net.run_for(4_000);
+    net.power_off(0);
+    net.run_for(20_000);
+    net.ask(bob, "PING alive", "* PONG *alive");
+    net.boot(0, false);
+}
+
+#[test]
 fn the_younger_of_two_networks_joins_the_older() {
     let mut net = Net::unstarted(2, Shape::Line, &settings());
     net.cut_off(&[0]);
