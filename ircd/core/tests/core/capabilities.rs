@@ -3,9 +3,11 @@
 use crate::channel_modes::scene;
 use crate::sim::Sim;
 
-pub const OFFERED: &str = "away-notify batch cap-notify echo-message extended-join invite-notify \
-    labeled-response message-tags multi-prefix server-time setname standard-replies \
-    userhost-in-names";
+/// With no services.
+pub const OFFERED: &str = "account-notify account-tag away-notify batch cap-notify chghost \
+    echo-message extended-join invite-notify labeled-response message-tags multi-prefix \
+    server-time setname standard-replies userhost-in-names znc.in/self-message \
+    draft/multiline draft/persistence draft/relaymsg";
 
 #[test]
 fn negotiation_holds_the_welcome_until_end() {
@@ -39,7 +41,9 @@ fn a_request_is_granted_whole_or_not_at_all() {
     ];
     net.ask_each(ann, &answers);
     net.enable(ann, OFFERED);
-    net.ask(ann, "CAP LIST", &[&format!("@time=* CAP ann LIST :{OFFERED}")]);
+    let mut sorted = Vec::from_iter(OFFERED.split(' '));
+    sorted.sort_unstable();
+    net.ask(ann, "CAP LIST", &[&format!("@time=* CAP ann LIST :{}", sorted.join(" "))]);
 }
 
 #[test]

@@ -22,7 +22,7 @@ fn one_reply_or_an_ack_carries_the_label() {
         ("@label=b PONG x", "@label=b ACK"),
         (r"@label=c\s\:d PING x", r"@label=c\s\:d PONG irc.test :x"),
         ("@label=e PRIVMSG #a :x", "@label=e ACK"),
-        ("@label=f PRIVMSG NickServ :HELP", "@label=f 401 ann NickServ :*"),
+        ("@label=f PRIVMSG NickServ :HELP", "@label=f :NickServ!* NOTICE ann :*"),
         ("@label=g TOPIC #a :x", "@label=g :ann!* TOPIC #a :x"),
     ];
     net.ask_each(ann, &answers);
