@@ -1,7 +1,5 @@
 //! What a handler may see and do. Nothing that it does counts unless it succeeds, but for throttles.
 
-use std::net::IpAddr;
-
 use ermine_calls::{Answer, Caller, Effect, Hidden, Refusal, Request};
 use ermine_proto::clip;
 
@@ -12,7 +10,6 @@ use crate::expiring::Expiring;
 use crate::mail::{Delivery, Letter, Purpose};
 use crate::password::{self, Password};
 use crate::records::StoredAccount;
-use crate::scram::Exchange;
 use crate::store::Contents;
 use crate::throttle::{Throttles, origin};
 use crate::work::{Done, Job};
@@ -81,13 +78,13 @@ pub fn refusal(kind: Refusal, text: &str) -> Answer {
 /// What lasts from call to call, but is not stored.
 pub struct Memory {
     pub throttles: Throttles,
-    /// By the state that was handed out, which is only a random name.
-    pub exchanges: Expiring<(String, IpAddr), Exchange>,
+    /// Of SCRAM exchanges that are over.
+    pub spent_nonces: Expiring<String, ()>,
 }
 
 impl Default for Memory {
     fn default() -> Self {
-        Self { throttles: Throttles::default(), exchanges: Expiring::new(MAX_EXCHANGES) }
+        Self { throttles: Throttles::default(), spent_nonces: Expiring::new(MAX_EXCHANGES) }
     }
 }
 

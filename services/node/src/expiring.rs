@@ -46,8 +46,4 @@ impl<K: Ord + Clone, V> Expiring<K, V> {
         let oldest = self.by_end.iter().enumerate();
         oldest.map_while(move |(n, (end, key))| (n < excess || *end <= now).then_some(key))
     }
-
-    pub fn len(&self) -> usize {
-        self.entries.len()
-    }
 }

@@ -17,7 +17,7 @@ use crate::records::{self, StoredAccount, StoredChannel};
 use crate::rules::{self, MAX_ENTRY_MESSAGE_LEN, MAX_REASON_LEN};
 
 /// The configured limits on numbers do not apply to an import; this one keeps a record small.
-const MAX_PER_ACCOUNT: usize = 1000;
+pub const MAX_PER_ACCOUNT: usize = 1000;
 
 /// Accounts are named by any of their nicks, and may be imported ones or stored ones.
 #[derive(Clone, Debug, Default, Encode, Decode)]

@@ -32,9 +32,12 @@ mod work;
 
 pub use config::{AccountsConfig, Config, ConfigError, MailConfig, MailTls, ServicesConfig};
 pub use handle::{Error, Services, Status};
-pub use import::{Import, NewAccount, NewAkick, NewChannel, NewTarget};
+pub use import::{Import, MAX_PER_ACCOUNT, NewAccount, NewAkick, NewChannel, NewTarget};
 pub use mode_lock::locked_mode;
 pub use password::{MAX_PASSWORD_LEN, Password};
 pub use records::VERSION as RECORD_FORMAT;
-pub use rules::{account_name, default_roles, fingerprint, is_email, virtual_host};
+pub use rules::{
+    MAX_ENTRY_MESSAGE_LEN, MAX_REASON_LEN, account_name, akick_mask, default_roles, fingerprint,
+    is_email, virtual_host,
+};
 pub use store::check_store;

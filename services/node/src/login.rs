@@ -8,8 +8,7 @@ use crate::context::{Context, Outcome, ensure};
 use crate::password::MAX_PASSWORD_LEN;
 use crate::random;
 use crate::records::StoredAccount;
-use crate::scram::{Opening, Verifier};
-use crate::throttle::origin;
+use crate::scram::{Exchange, Opening, Verifier};
 use crate::work::Job;
 
 /// It repeats nothing that was typed, which may be a password in the wrong place.
@@ -102,20 +101,29 @@ pub fn open_scram(cx: &mut Context, message: &str) -> Outcome {
         .ok_or("That is not a first SCRAM message, or it asks for channel binding.")?;
     allow_guess(cx, &opening.name)?;
     let verifier = verifier(cx, &opening.name);
-    let (exchange, state) = (opening.answer(&verifier, &random::word()), random::word());
-    cx.effect(Effect::Challenge(exchange.challenge.clone(), Hidden(state.clone())));
-    let key = (state, origin(cx.caller.address));
-    cx.memory.exchanges.insert(key, exchange, cx.now + EXCHANGE_LIFETIME);
+    let (nonce, end) = (random::word(), cx.now + EXCHANGE_LIFETIME);
+    // The ircd keeps this from the client, and so the exchange outlasts an upgrade or a failover.
+    let state = Hidden(format!("{end} {nonce} {message}"));
+    cx.effect(Effect::Challenge(opening.answer(&verifier, &nonce).challenge, state));
     Ok(())
 }
 
+/// None if the exchange has lapsed or is spent.
+fn resume_scram(cx: &mut Context, state: &str) -> Option<Exchange> {
+    let (end, rest) = state.split_once(' ')?;
+    let (nonce, first) = rest.split_once(' ')?;
+    let (end, opening) =
+        (end.parse::<u64>().ok().filter(|end| cx.now < *end)?, Opening::parse(first)?);
+    let is_fresh = cx.memory.spent_nonces.remove(&nonce.to_owned()).is_none();
+    cx.memory.spent_nonces.insert(nonce.to_owned(), (), end);
+    let verifier = verifier(cx, &opening.name);
+    is_fresh.then(|| opening.answer(&verifier, nonce))
+}
+
 pub fn finish_scram(cx: &mut Context, message: &str, state: &str) -> Outcome {
-    let exchange = cx.memory.exchanges.remove(&(state.into(), origin(cx.caller.address)));
-    let exchange = exchange.filter(|(end, _)| cx.now < *end);
-    let (_, exchange) = exchange.ok_or("That SCRAM exchange is over. Start again.")?;
+    let exchange = resume_scram(cx, state).ok_or("That SCRAM exchange is over. Start again.")?;
     let Opening { name, acting_as, .. } = &exchange.opening;
     allow_guess(cx, name)?;
-    // Looked up again, since the password may have changed since the challenge.
     let proof = exchange.finish(&verifier(cx, name), message);
     let (account, proof) =
         note_guess(cx, name, cx.directory.owner(name).zip(proof)).ok_or(WRONG)?;

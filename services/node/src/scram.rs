@@ -100,7 +100,7 @@ impl Opening {
     }
 }
 
-/// What is kept between the client's two messages.
+/// The client's first message, and its answer.
 pub struct Exchange {
     pub opening: Opening,
     pub challenge: String,

@@ -113,7 +113,7 @@ mod tests {
         let mut allowance = Allowance::new(2, 100);
         (0..2).for_each(|_| allowance.spend(0, 0));
         (1..=CAPACITY).for_each(|key| allowance.spend(key, 0));
-        assert_eq!(allowance.debts.len(), CAPACITY);
+        assert_eq!(allowance.debts.spent(u64::MAX).count(), CAPACITY);
         assert!(!allowance.allows(&0, 0));
     }
 }

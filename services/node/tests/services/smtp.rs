@@ -55,7 +55,9 @@ impl Smtp {
         let authority = NamedTempFile::new().unwrap();
         std::fs::write(&authority, identity.cert.pem()).unwrap();
         let key = PrivateKeyDer::Pkcs8(identity.signing_key.serialize_der().into());
-        let tls = ServerConfig::builder().with_no_client_auth();
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let tls = ServerConfig::builder_with_provider(provider);
+        let tls = tls.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
         let tls = Arc::new(tls.with_single_cert(vec![identity.cert.der().clone()], key).unwrap());
         let (listener, (outbox, mails)) =
             (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
