@@ -29,28 +29,31 @@ fn an_account_is_made_by_command_by_nickserv_or_before_the_welcome() {
 #[test]
 fn a_password_logs_in_by_plain_scram_pass_and_identify_and_a_wrong_one_does_not() {
     let server = Site::new().exempt().start();
-    let mut ann = server.member("ann");
-    for (round, password, account) in [(0, "not-the-password", None), (1, PASSWORD, Some("ann"))] {
-        let [mut plain, mut scram] = [(); 2].map(|()| server.connect());
-        plain.send("CAP REQ sasl");
-        assert_eq!(plain.plain("ann", password), account.is_some());
-        scram.send("CAP REQ sasl");
-        assert_eq!(scram.scram("ann", password, || ()), account.is_some());
-        for (way, mut client) in [("plain", plain), ("scram", scram)] {
-            client.send("CAP END");
-            client.register(&format!("{way}{round}"));
-            assert_eq!(ann.account_of(&format!("{way}{round}")).as_deref(), account, "{way}");
+    let mut observer = server.user("observer");
+    for way in ["plain", "scram", "pass", "identify"] {
+        server.site.create_account(way, PASSWORD).succeeds();
+        let mut client = server.connect();
+        client.send("CAP REQ sasl\r\nCAP END");
+        for (password, is_right) in [("not-the-password", false), (PASSWORD, true)] {
+            let is_admitted = match way {
+                "plain" => client.plain(way, password),
+                "scram" => client.scram(way, password, || ()),
+                "pass" => {
+                    client = server.connect();
+                    client.send(&format!("PASS pass:{password}\r\nNICK pass\r\nUSER a 0 * :a"));
+                    client.skip_to(if is_right { "001 *" } else { "464 *" });
+                    continue;
+                }
+                _ => {
+                    client.ask("NICK identify\r\nUSER a 0 * :a");
+                    client.ask(&format!("NS IDENTIFY {password}")).contains(" 900 ")
+                }
+            };
+            assert_eq!(is_admitted, is_right, "{way}");
         }
-        let mut late = server.user(&format!("late{round}"));
-        late.ask(&format!("NS IDENTIFY ann {password}"));
-        assert_eq!(ann.account_of(&format!("late{round}")).as_deref(), account);
+        client.ask(&format!("NICK {way}\r\nUSER a 0 * :a"));
+        assert_eq!(observer.account_of(way).as_deref(), Some(way));
     }
-    let [mut wrong, mut right] = [(); 2].map(|()| server.connect());
-    wrong.send("PASS ann:not-the-password\r\nNICK wrong\r\nUSER wrong 0 * :wrong");
-    wrong.skip_to("464 *");
-    right.send(&format!("PASS ann:{PASSWORD}"));
-    right.register("old");
-    assert_eq!(ann.account_of("old").as_deref(), Some("ann"));
 }
 
 #[test]
