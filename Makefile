@@ -2,7 +2,7 @@
 PARSER_TESTS ?= ../shared/parser-tests
 CARGO_TARGET_DIR ?= target
 
-.PHONY: run cluster test simulate test-interop test-clients test-postgres test-vectors bench
+.PHONY: run cluster test simulate test-interop test-clients test-postgres test-atheme test-vectors bench
 
 # Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
 run:
@@ -24,7 +24,7 @@ simulate:
 	"$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
 	"$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
 
-test-interop: test-clients test-vectors test-postgres
+test-interop: test-clients test-vectors test-postgres test-atheme
 
 # Installs Debian's WeeChat, irssi and tmux if they are missing.
 test-clients:
@@ -37,6 +37,11 @@ test-postgres:
 	tests/interop/postgres cargo test --locked --package ermine-storage -- --ignored
 	tests/interop/postgres cargo test --locked --package ermine --test program -- \
 		--ignored --test-threads 1 services_postgres::
+
+# Installs Debian's atheme-services if it is missing.
+test-atheme:
+	.ci/install python3 atheme-services
+	cargo test --locked --package ermine --test program -- --ignored import::
 
 test-vectors:
 	@if [ -d "$(PARSER_TESTS)" ]; then \

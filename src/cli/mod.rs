@@ -5,6 +5,7 @@ mod backup;
 mod check;
 mod hash_password;
 mod id;
+mod import;
 mod init;
 mod password;
 mod remote;
@@ -83,6 +84,9 @@ enum Command {
     /// Manage accounts, whether the server runs or not
     #[command(subcommand)]
     Account(account::Command),
+    /// Bring in the accounts and channels of other services, all or nothing
+    #[command(subcommand)]
+    Import(import::Command),
 }
 
 pub fn main() -> ExitCode {
@@ -105,6 +109,7 @@ pub fn main() -> ExitCode {
         Command::Backup { file } => backup::backup(config, &file),
         Command::Restore { file, replace } => backup::restore(config, &file, replace),
         Command::Account(command) => account::run(config, command),
+        Command::Import(command) => import::run(config, command),
     };
     finish(Program::Supervisor, outcome)
 }

@@ -3,6 +3,7 @@
 mod command_line;
 mod crash;
 mod harness;
+mod import;
 mod limits;
 mod lookups;
 mod network_failures;
