@@ -1,9 +1,11 @@
 //! What people on this node could notice of an event.
 
-use ermine_proto::names::{Host, Nick};
+use std::collections::BTreeSet;
+
+use ermine_proto::names::{ChannelName, Host, Nick};
 
 use crate::records::AccountId;
-use crate::{Actor, AttachmentId, Channel, ModeChange, Network, Signal, User};
+use crate::{Actor, AttachmentId, Channel, ModeChange, Network, Owner, Renaming, Signal, User};
 
 /// Is shown each change together with the state of that moment. One event may make several, as
 /// when a newcomer's claim to a nick renames its holder first.
@@ -48,6 +50,17 @@ pub enum Change<'a> {
     },
     Topic(&'a Channel, &'a Actor),
     Modes(&'a Channel, &'a Actor, &'a [ModeChange]),
+    ChannelRenamed {
+        channel: &'a Channel,
+        old: &'a ChannelName,
+        renaming: &'a Renaming,
+    },
+    /// These keys have new values, or none.
+    Metadata {
+        owner: Owner,
+        by: &'a Actor,
+        keys: &'a BTreeSet<String>,
+    },
     /// An older channel has taken its name. Each node is to move its own members there.
     Outranked(&'a Channel),
     /// What services say of themselves, and how far they have come.

@@ -7,7 +7,7 @@ use minicbor::{Decode, Encode};
 
 use crate::lww::{Lww, LwwMap, Switches};
 use crate::records::SavedChannel;
-use crate::{ChannelId, MemberId, Stamp, UserId};
+use crate::{ChannelId, MemberId, Metadata, Stamp, UserId};
 
 #[derive(Clone, Debug, Encode, Decode)]
 pub struct Channel {
@@ -30,6 +30,10 @@ pub struct Channel {
     pub(crate) lists: LwwMap<(char, String), ListEntry>,
     #[n(7)]
     pub(crate) members: BTreeMap<UserId, Member>,
+    #[n(8)]
+    pub(crate) renamed: Option<Stamp>,
+    #[n(9)]
+    pub(crate) metadata: Option<Box<Metadata>>,
     #[cbor(skip)]
     pub(crate) visible_members: usize,
     /// The age with which it stands in the index of names, if it does.
@@ -161,10 +165,15 @@ impl Channel {
         members.filter(|(_, member)| member.visible).map(|(user, member)| (*user, member))
     }
 
+    pub fn metadata(&self) -> &Metadata {
+        Metadata::or_none(&self.metadata)
+    }
+
     pub fn save(&self) -> SavedChannel {
         SavedChannel {
             source: Some(self.id),
             created: self.created,
+            metadata: self.metadata().to_map(),
             topic: self.topic().cloned(),
             settings: self.settings().map(|(letter, value)| (letter, value.into())).collect(),
             lists: self.lists.iter().map(|(key, _, entry)| (key.0, entry.clone())).collect(),

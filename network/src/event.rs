@@ -7,8 +7,8 @@ use minicbor::{Decode, Encode};
 
 use crate::records::SavedChannel;
 use crate::{
-    AttachmentId, ChannelId, EventId, Identity, Login, MemberId, NodeId, NodeInfo, RegistryChange,
-    SharedSettings, Stamp, UserId,
+    AttachmentId, ChannelId, EventId, Identity, Login, MemberId, MetadataWrite, NodeId, NodeInfo,
+    Owner, RegistryChange, Renaming, SharedSettings, Stamp, UserId,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -148,6 +148,8 @@ pub enum Action {
         address: IpAddr,
         #[n(2)]
         is_secure: bool,
+        #[cbor(n(3), default)]
+        is_absent: bool,
     },
     /// It never removes the user, since an `Attach` may be on its way. Only `Quit` does.
     #[n(14)]
@@ -159,6 +161,13 @@ pub enum Action {
         #[n(2)]
         reason: String,
     },
+    /// Whether nobody is at one of the origin's own connections.
+    #[n(20)]
+    SetAbsent(#[n(0)] UserId, #[n(1)] AttachmentId, #[n(2)] bool),
+    #[n(21)]
+    SetMetadata(#[n(0)] Owner, #[n(1)] Actor, #[n(2)] MetadataWrite),
+    #[n(22)]
+    Rename(#[n(0)] Box<Renaming>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -13,9 +13,11 @@ mod garbage;
 mod id;
 mod log;
 mod lww;
+mod metadata;
 mod presence;
 pub mod records;
 mod registry;
+mod renaming;
 mod state;
 mod user;
 
@@ -27,6 +29,8 @@ pub use event::{
 pub use garbage::Mark;
 pub use id::{AttachmentId, ChannelId, EventId, MemberId, NodeId, Stamp, UserId};
 pub use log::{BadPacket, Log, LogConfig, PeerStatus, Step, Time, Wire};
+pub use metadata::{Metadata, MetadataWrite, Owner};
 pub use registry::{Progress, RegistryChange, ServicesInfo, Term};
+pub use renaming::Renaming;
 pub use state::{Network, Node, NodeInfo, SharedSettings};
 pub use user::{Attachment, Identity, Login, User};

@@ -76,6 +76,14 @@ impl<K: Ord, V: Ord> LwwMap<K, V> {
         }
     }
 
+    pub fn removed_count(&self) -> usize {
+        self.0.iter().filter(|(_, cell)| cell.value.is_none()).count()
+    }
+
+    pub fn forget_before(&mut self, stamp: Stamp) {
+        self.0.retain(|(_, cell)| cell.stamp >= stamp);
+    }
+
     pub fn latest_removal(&self) -> Option<u64> {
         let removed = self.0.iter().filter(|(_, cell)| cell.value.is_none());
         removed.map(|(_, cell)| cell.stamp.clock).max()

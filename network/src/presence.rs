@@ -41,12 +41,15 @@ impl Network {
             return self.withdraw(id, why, observer);
         }
         let former = std::mem::replace(&mut user.home, home);
+        let mut in_reach =
+            user.attachments.iter().filter(|it| !self.hidden.contains(&it.id.0.node));
+        let was_present = std::mem::replace(&mut user.is_present, in_reach.any(|it| !it.is_absent));
         if !user.visible {
             return self.present(id, observer);
         }
         self.indexes.users_by_node.entry(former).and_modify(|count| *count -= 1);
         *self.indexes.users_by_node.entry(home).or_default() += 1;
-        if former.is_some() != home.is_some() && user.away.value.is_none() {
+        if was_present != user.is_present && user.away.value.is_none() {
             self.tell_of_user(id, observer, Change::Away);
         }
     }
@@ -136,7 +139,7 @@ impl Network {
 
     /// A channel claims its name while it is registered, which beats any age, or has members.
     pub(crate) fn review_claim(&mut self, id: ChannelId, observer: &mut impl Observer) {
-        let is_registered = self.registration_of(id).is_some();
+        let is_registered = self.channel(id).is_some_and(|it| self.is_registered_as(id, &it.name));
         let Some(channel) = self.facts.channels.get_mut(&id) else { return };
         let by_members = (channel.visible_members > 0).then_some(channel.claimed);
         let claim = is_registered.then(Stamp::default).or(by_members);

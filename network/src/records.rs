@@ -79,6 +79,8 @@ pub struct SavedUser {
     pub channels: Vec<(ChannelName, String)>,
     #[n(5)]
     pub silenced: Vec<String>,
+    #[cbor(n(6), default)]
+    pub metadata: BTreeMap<String, String>,
 }
 
 /// The bits are stored, so none is reassigned.
@@ -203,4 +205,6 @@ pub struct SavedChannel {
     pub settings: BTreeMap<char, String>,
     #[n(4)]
     pub lists: Vec<(char, ListEntry)>,
+    #[cbor(n(5), default)]
+    pub metadata: BTreeMap<String, String>,
 }

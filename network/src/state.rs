@@ -208,6 +208,7 @@ impl Network {
             let Channel { id, name, created, claimed, topic, settings, lists, members, .. } =
                 &**channel;
             absorb(&mut hasher, (id, name, created, claimed, topic, settings, members));
+            absorb(&mut hasher, (channel.renamed, &channel.metadata));
             lists.iter().for_each(|entry| absorb(&mut hasher, entry));
         }
         hasher.finalize().into()

@@ -8,7 +8,7 @@ use minicbor::{Decode, Encode};
 
 use crate::lww::{Lww, Switches};
 use crate::records::{Account, AccountId};
-use crate::{Actor, AttachmentId, ChannelId, EventId, NodeId, UserId};
+use crate::{Actor, AttachmentId, ChannelId, EventId, Metadata, NodeId, UserId};
 
 /// What is known of a user from how it connected.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -34,6 +34,9 @@ pub struct Attachment {
     pub address: IpAddr,
     #[n(3)]
     pub is_secure: bool,
+    /// Nobody is at it, so it does not make its user present.
+    #[cbor(n(4), default)]
+    pub is_absent: bool,
 }
 
 /// An account, as it was when a user logged in to it.
@@ -83,6 +86,11 @@ pub struct User {
     pub(crate) attachments: Vec<Attachment>,
     #[n(12)]
     pub(crate) always_on: Lww<bool>,
+    #[n(13)]
+    pub(crate) metadata: Option<Box<Metadata>>,
+    /// Someone is at one of its connections in reach.
+    #[cbor(skip)]
+    pub(crate) is_present: bool,
     /// The node of its oldest connection that is not hidden.
     #[cbor(skip)]
     pub(crate) home: Option<NodeId>,
@@ -130,7 +138,12 @@ impl User {
     }
 
     pub fn away(&self) -> Option<&str> {
-        self.away.value.as_deref().or(self.home.is_none().then_some("Not connected"))
+        let unexplained = if self.is_always_on() { "Not connected" } else { "Away" };
+        self.away.value.as_deref().or((!self.is_present).then_some(unexplained))
+    }
+
+    pub fn metadata(&self) -> &Metadata {
+        Metadata::or_none(&self.metadata)
     }
 
     pub fn account(&self) -> Option<&str> {

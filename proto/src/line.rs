@@ -141,6 +141,7 @@ pub struct Reply {
 enum Kind {
     Numeric(u16),
     Fail,
+    Warn,
     Notice,
 }
 
@@ -153,6 +154,11 @@ impl Reply {
     /// An IRCv3 `FAIL`. Add any context with [`Reply::arg`], and the description with [`Reply::text`].
     pub fn fail(command: &str, code: &str) -> Self {
         Self { kind: Kind::Fail, args: String::new(), text: None }.arg(command).arg(code)
+    }
+
+    /// Like [`Reply::fail`], for a command that goes ahead all the same.
+    pub fn warn(command: &str, code: &str) -> Self {
+        Self { kind: Kind::Warn, ..Self::fail(command, code) }
     }
 
     pub fn notice(text: impl Display) -> Self {
@@ -195,6 +201,7 @@ impl Reply {
             Kind::Numeric(code) => Line::new(server, format_args!("{code:03}")).arg(nick),
             Kind::Notice => Line::new(server, "NOTICE").arg(nick),
             Kind::Fail => Line::new(server, "FAIL"),
+            Kind::Warn => Line::new(server, "WARN"),
         };
         line.0.push_str(&self.args);
         match &self.text {

@@ -5,10 +5,15 @@ use fastrand::Rng;
 use crate::plan::Plan;
 use crate::{ClientId, Sim, Stimulus};
 
-const CAPS: [&str; 9] = [
+const CAPS: [&str; 14] = [
     "away-notify",
     "batch",
+    "draft/channel-rename",
+    "draft/metadata-3",
+    "draft/multiline",
+    "draft/pre-away",
     "echo-message",
+    "extended-monitor",
     "extended-join",
     "invite-notify",
     "labeled-response",
@@ -25,6 +30,17 @@ fn pick<'a>(rng: &mut Rng, from: &[&'a str]) -> &'a str {
 fn name(rng: &mut Rng, stem: &str, kinds: usize) -> String {
     let name = format!("{stem}{}", rng.usize(..kinds));
     if rng.u8(..6) == 0 { name.to_ascii_uppercase() } else { name }
+}
+
+fn metadata(rng: &mut Rng, target: &str) -> String {
+    let key = pick(rng, &["avatar", "url"]);
+    match rng.u8(..8) {
+        0 => format!("METADATA {target} CLEAR"),
+        1 => format!("METADATA {target} SET {key}"),
+        2 | 3 => format!("METADATA * SUB {key}"),
+        4 => "METADATA *ALL SYNC".into(),
+        _ => format!("METADATA {target} SET {key} {}", rng.u8(..)),
+    }
 }
 
 /// What one command may refer to.
@@ -75,13 +91,16 @@ impl Words {
 
     /// Operators make more operators, so that both sides of a split can change a channel.
     fn order(&self, rng: &mut Rng) -> String {
-        let Self { home, member, .. } = self;
-        match rng.u8(..20) {
+        let Self { channel, home, member, .. } = self;
+        match rng.u8(..23) {
             0..6 => format!("MODE {home} +o {member}"),
             6..14 => self.mode(rng),
             14..16 => format!("KICK {home} {member}"),
             16..19 => format!("TOPIC {home} :topic {}", rng.u16(..)),
-            _ => format!("TOPIC {home} :"),
+            19 => format!("TOPIC {home} :"),
+            20 => format!("RENAME {home} {channel}"),
+            21 => metadata(rng, home),
+            _ => format!("RELAYMSG {home} {member}/far :hello"),
         }
     }
 
@@ -91,7 +110,10 @@ impl Words {
             return self.order(rng);
         }
         let number = rng.u16(..);
-        match rng.u8(..100) {
+        match rng.u8(..108) {
+            100..106 => metadata(rng, "*"),
+            106 => "AWAY *".into(),
+            107 => "ISUPPORT".into(),
             0..45 => format!("JOIN {channel} key"),
             45..60 => format!("PART {home} :bye"),
             60 => "JOIN 0".into(),
@@ -158,6 +180,12 @@ impl Sim {
             28..34 if !words.runs_home => {
                 self.say(id, format!("PART {}", words.home));
                 self.say(id, format!("JOIN {} key", words.home));
+            }
+            34 | 35 => {
+                self.say(id, format!("BATCH +x draft/multiline {}", words.home));
+                (0..2)
+                    .for_each(|_| self.send(id, &format!("@batch=x PRIVMSG {} :line", words.home)));
+                self.say(id, "BATCH -x".into());
             }
             _ => {
                 let line = words.command(&mut self.rng);

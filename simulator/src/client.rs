@@ -63,6 +63,10 @@ impl Client {
             ("JOIN", [channel, ..]) if self.view.is_joining(channel) => {
                 vec![format!("MODE {channel}"), format!("MODE {channel} beIq")]
             }
+            // Its questions may have crossed the renaming.
+            ("RENAME", [_, channel, _]) => {
+                vec![format!("MODE {channel}"), format!("MODE {channel} beIq")]
+            }
             _ => Vec::new(),
         }
     }

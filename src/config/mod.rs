@@ -151,6 +151,7 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         limits,
         opers: oper,
         mesh: mesh.settings(),
+        sts: tls.sts(&listen),
     };
     ermine_core::check_settings(&settings).map_err(|message| origins.keyed_error(&message))?;
 
@@ -185,6 +186,7 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         tls: Tls {
             certificate: tls.certificate.map(|path| source.resolve(&path)),
             key: tls.key.map(|path| source.resolve(&path)),
+            ..tls
         },
         origins,
         file: source.file,

@@ -147,6 +147,17 @@ pub(super) fn address_like<'de, D: Deserializer<'de>>(
 pub(super) struct Tls {
     pub certificate: Option<PathBuf>,
     pub key: Option<PathBuf>,
+    pub sts_duration: Option<Span>,
+    pub sts_port: Option<u16>,
+    pub sts_preload: bool,
+}
+
+impl Tls {
+    pub fn sts(&self, listen: &[Listen]) -> Option<ermine_settings::Sts> {
+        let first_secure = listen.iter().find(|port| port.tls).map(|port| port.address.port());
+        let (port, duration) = self.sts_port.or(first_secure).zip(self.sts_duration)?;
+        Some(ermine_settings::Sts { port, duration, preload: self.sts_preload })
+    }
 }
 
 #[derive(Serialize, Deserialize)]

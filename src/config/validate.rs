@@ -31,6 +31,19 @@ pub(super) fn document(document: &mut Document, warnings: &mut Vec<String>) -> R
         "tls.certificate",
         "it is missing though tls.key is set; name the certificate's PEM file",
     )?;
+    if tls.sts_duration.is_some() {
+        require(
+            tls.certificate.is_some(),
+            "tls.sts_duration",
+            "it would lock clients out, since they do not trust a self-signed certificate; \
+             set tls.certificate to one from a certificate authority",
+        )?;
+        require(
+            tls.sts(listen).is_some_and(|sts| sts.port > 0),
+            "tls.sts_port",
+            "name the port on which clients reach TLS, or add a [[listen]] section with tls = true",
+        )?;
+    }
     positive_span("lookup.timeout", lookup.timeout)?;
     require(lookup.ident_port > 0, "lookup.ident_port", "use a port from 1 to 65535")?;
     for (key, text) in [

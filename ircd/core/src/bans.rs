@@ -14,11 +14,12 @@ pub struct ExtendedBan {
     matches: Option<fn(&Network, &User, &str) -> bool>,
 }
 
+pub const ACCOUNT: char = 'a';
 const MUTE: &str = "m:";
 
 pub const TABLE: &[ExtendedBan] = &[
     ExtendedBan {
-        letter: 'a',
+        letter: ACCOUNT,
         help: "a:account  those logged in to a matching account",
         matches: Some(|network, user, pattern| {
             user.account().is_some_and(|name| mask::matches(network.case_mapping(), pattern, name))

@@ -40,6 +40,13 @@ impl Caps {
     pub const PERSISTENCE: Self = Self(1 << 50);
     pub const MULTILINE: Self = Self(1 << 32);
     pub const RELAYMSG: Self = Self(1 << 33);
+    pub const EXTENDED_MONITOR: Self = Self(1 << 34);
+    pub const NO_IMPLICIT_NAMES: Self = Self(1 << 35);
+    pub const PRE_AWAY: Self = Self(1 << 36);
+    pub const EXTENDED_ISUPPORT: Self = Self(1 << 37);
+    pub const METADATA_2: Self = Self(1 << 38);
+    pub const METADATA_3: Self = Self(1 << 39);
+    pub const CHANNEL_RENAME: Self = Self(1 << 40);
     /// The client has sent `CAP LS 302` or later.
     pub const VERSION_302: Self = Self(1 << 62);
     /// Mirrors user mode `D`, so that delivery to a channel need not look at users.
@@ -79,15 +86,22 @@ const TABLE: &[(&str, Caps)] = &[
     ("batch", Caps::BATCH),
     ("cap-notify", Caps::CAP_NOTIFY),
     ("chghost", Caps::CHGHOST),
+    ("draft/channel-rename", Caps::CHANNEL_RENAME),
+    ("draft/extended-isupport", Caps::EXTENDED_ISUPPORT),
+    ("draft/metadata-2", Caps::METADATA_2),
+    ("draft/metadata-3", Caps::METADATA_3),
     ("draft/multiline", Caps::MULTILINE),
     ("draft/persistence", Caps::PERSISTENCE),
+    ("draft/pre-away", Caps::PRE_AWAY),
     ("draft/relaymsg", Caps::RELAYMSG),
     ("echo-message", Caps::ECHO_MESSAGE),
     ("extended-join", Caps::EXTENDED_JOIN),
+    ("extended-monitor", Caps::EXTENDED_MONITOR),
     ("invite-notify", Caps::INVITE_NOTIFY),
     ("labeled-response", Caps::LABELED_RESPONSE),
     ("message-tags", Caps::MESSAGE_TAGS),
     ("multi-prefix", Caps::MULTI_PREFIX),
+    ("no-implicit-names", Caps::NO_IMPLICIT_NAMES),
     ("server-time", Caps::SERVER_TIME),
     ("setname", Caps::SETNAME),
     ("standard-replies", Caps::STANDARD_REPLIES),
@@ -120,6 +134,7 @@ fn value_of(cap: Caps) -> String {
     match cap {
         Caps::MULTILINE => format!("max-bytes={MAX_BATCH_BYTES},max-lines={MAX_BATCH_LINES}"),
         Caps::RELAYMSG => RELAY_SEPARATOR.into(),
+        Caps::METADATA_2 | Caps::METADATA_3 => crate::metadata::offer(),
         _ => String::new(),
     }
 }

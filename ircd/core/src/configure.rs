@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
+use crate::context::Context;
 use crate::modes::channel::{self, Kind};
 use crate::{Core, isupport};
 
@@ -159,12 +160,13 @@ impl Core {
                 local.schedule(id);
             }
         }
-        let (mut changed, former) = (isupport::tokens(&local.settings), isupport::tokens(&former));
-        changed.retain(|token| !former.contains(token));
-        for reply in isupport::replies(&changed) {
-            let users = local.indexes.by_user.keys().filter_map(|id| self.network.user(*id));
-            users.for_each(|user| local.tell(user, &reply));
+        let (mut changed, known) = (isupport::tokens(&local.settings), isupport::tokens(&former));
+        changed.retain(|token| !known.contains(token));
+        for id in if changed.is_empty() { Vec::new() } else { local.connections.ids() } {
+            let cx = Context::new(self, id).filter(Context::takes_isupport);
+            cx.into_iter().for_each(|cx| cx.send_isupport(&changed));
         }
+        self.announce_sts(former.sts);
     }
 
     pub(crate) fn differing_settings(&self) -> Vec<String> {

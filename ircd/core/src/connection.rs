@@ -111,6 +111,12 @@ pub struct Connection {
     pub told_persistence: Option<(Presence, bool)>,
     #[n(23)]
     pub batch: Option<Box<OpenBatch>>,
+    /// It has said, by `AWAY *`, that nobody is at it.
+    #[cbor(n(24), default)]
+    pub is_absent: bool,
+    /// The metadata keys of whose values it is told.
+    #[cbor(n(25), default)]
+    pub subscriptions: Vec<String>,
 }
 
 impl Connection {
@@ -139,6 +145,8 @@ impl Connection {
             sasl: None,
             told_persistence: None,
             batch: None,
+            is_absent: false,
+            subscriptions: Vec::new(),
             nick_deadline: None,
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use ermine_ipc::clients::{ListenerId, Token};
-use ermine_network::{Network, User};
+use ermine_network::{Network, Owner, User};
 use ermine_proto::names::Nick;
 use ermine_proto::numerics::{RPL_LOGOFF, RPL_LOGON, RPL_MONOFFLINE, RPL_MONONLINE};
 use ermine_proto::{CaseMapping, Folded, Reply};
@@ -89,6 +89,15 @@ pub fn watch_reply(numeric: Reply, nick: &str, user: &User, time: u64) -> Reply 
 }
 
 impl Local {
+    /// The connections that have the user's nick in their MONITOR lists.
+    pub fn monitors_of(&self, user: &User) -> impl Iterator<Item = Receiver> {
+        let followers = self.indexes.followers.of(self.settings.case_mapping.fold(user.nick()));
+        followers.filter(|entry| entry.1 == Method::Monitor).filter_map(|(id, _)| {
+            let connection = self.connections.get(id).filter(|it| it.user().is_some())?;
+            Some(Receiver { id, caps: connection.caps })
+        })
+    }
+
     /// The user has taken the nick, or given it up.
     pub fn tell_followers(&self, network: &Network, user: &User, nick: &Nick, is_online: bool) {
         for (id, method) in self.indexes.followers.of(network.case_mapping().fold(nick)) {
@@ -102,7 +111,11 @@ impl Local {
                 && let Some(follower) = connection.user().and_then(|user| network.user(user))
             {
                 let line = reply.to_line(self.name(), follower.nick());
-                self.send(Receiver { id, caps: connection.caps }, &line);
+                let to = Receiver { id, caps: connection.caps };
+                self.send(to, &line);
+                if is_online && method == Method::Monitor {
+                    self.offer_metadata(network, to, follower, Owner::User(user.id));
+                }
             }
         }
     }

@@ -5,6 +5,8 @@ use ermine_proto::names::{ChannelKey, ChannelName, Host, Nick, Username};
 use ermine_proto::numerics::RPL_ISUPPORT;
 use ermine_settings::Settings;
 
+use crate::caps::Caps;
+use crate::context::Context;
 use crate::modes::channel::{self, Kind};
 use crate::modes::user;
 use crate::{bans, commands, lengths};
@@ -29,6 +31,7 @@ pub fn tokens(settings: &Settings) -> Vec<String> {
         .iter()
         .filter_map(|command| Some(format!("{}:{}", command.name, command.max_targets?)));
     vec![
+        format!("ACCOUNTEXTBAN={}", bans::ACCOUNT),
         format!("AWAYLEN={}", lengths::AWAY),
         format!("BOT={}", user::BOT),
         format!("CALLERID={}", user::CALLER_ID),
@@ -75,7 +78,29 @@ fn escape(value: &str) -> String {
     value.replace('\\', r"\x5C").replace(' ', r"\x20").replace('=', r"\x3D")
 }
 
-pub fn replies(mut tokens: &[String]) -> Vec<Reply> {
+impl Context<'_> {
+    pub fn send_isupport(&self, tokens: &[String]) {
+        let (local, to) = (self.local(), self.receiver());
+        let lines = replies(tokens).into_iter().map(|it| it.to_line(local.name(), self.nick()));
+        if to.caps.has(Caps::EXTENDED_ISUPPORT) {
+            local.send_batch(to, &["draft/isupport"], lines);
+        } else {
+            lines.for_each(|line| self.send(&line));
+        }
+    }
+
+    pub fn send_all_isupport(&self) {
+        self.send_isupport(&tokens(&self.local().settings));
+    }
+
+    pub fn takes_isupport(&self) -> bool {
+        let connection = self.connection();
+        let is_early = connection.registration().is_some();
+        connection.user().is_some() || (is_early && connection.caps.has(Caps::EXTENDED_ISUPPORT))
+    }
+}
+
+fn replies(mut tokens: &[String]) -> Vec<Reply> {
     let mut replies = Vec::new();
     while !tokens.is_empty() {
         let mut size = 0;

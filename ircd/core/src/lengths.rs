@@ -9,3 +9,5 @@ pub const REASON: usize = 255;
 pub const MASK: usize = 160;
 /// Of the `label` tag, by its specification.
 pub const LABEL: usize = 64;
+pub const METADATA_KEY: usize = 40;
+pub const METADATA_VALUE: usize = 280;

@@ -22,6 +22,7 @@ mod isupport;
 mod lengths;
 mod local;
 mod merging;
+mod metadata;
 mod modes;
 mod outbox;
 mod policy;
@@ -31,6 +32,7 @@ mod registration;
 mod replication;
 mod rosters;
 mod services;
+mod sts;
 mod timers;
 mod waits;
 

@@ -230,6 +230,16 @@ impl Local {
         self.out.send([to], &Tags::at(self.now.wall), line);
     }
 
+    /// In a batch with these parameters, if the receiver takes batches.
+    pub fn send_batch(&self, to: Receiver, params: &[&str], lines: impl IntoIterator<Item = Line>) {
+        let tags = Tags::at(self.now.wall);
+        let open = || self.out.open_batch(&[to], &tags, self.name(), params);
+        let batch = to.caps.has(Caps::BATCH).then(open);
+        let inside = Tags { batch: batch.as_ref().map(|batch| batch.id), ..tags };
+        lines.into_iter().for_each(|line| self.out.send([to], &inside, &line));
+        batch.into_iter().for_each(|batch| self.out.close_batch(&[to], &tags, batch));
+    }
+
     /// On each of the user's connections to this node.
     pub fn tell(&self, user: &User, reply: &Reply) {
         for to in self.receivers(user.id) {

@@ -3,7 +3,7 @@
 //! After a split the older channel arrives before its bans and keys do. So members leave once the
 //! events at hand are applied, and are let in only when no more are known to be on their way.
 
-use ermine_network::UserId;
+use ermine_network::{ChannelId, Renaming, Stamp, UserId};
 use ermine_proto::names::ChannelName;
 use minicbor::{Decode, Encode};
 
@@ -36,21 +36,35 @@ impl Core {
         for id in std::mem::take(&mut self.local.outranked) {
             // The older channel may have emptied again.
             let loser = self.network.channel(id).filter(|it| !self.network.holds_name(it));
-            let Some(loser) = loser else { continue };
-            let (name, key) = (loser.name.clone(), loser.setting(KEY).map(str::to_owned));
-            let deadline = self.local.now.steady + PATIENCE;
-            for member in Vec::from_iter(self.local.indexes.rosters.of(id)) {
-                // This is no response to a command, so it must not touch a wait or its label.
-                let Some(mut cx) = Context::new(self, member.id) else { continue };
-                let Some(user) = cx.connection().user() else { continue };
-                if cx.network().channel(id).is_none_or(|loser| loser.member(user).is_none()) {
-                    continue;
-                }
-                let outcome = commands::leave(&mut cx, id, Some(REASON.into()));
-                cx.report(outcome);
-                let (name, key) = (name.clone(), key.clone());
-                self.local.migrants.push(Migrant { user, name, key, deadline });
+            if let Some(name) = loser.map(|loser| loser.name.clone()) {
+                self.move_members(id, &name);
             }
+        }
+    }
+
+    /// This node's members leave the channel, and will join whichever has the name.
+    pub(crate) fn move_members(&mut self, id: ChannelId, name: &ChannelName) {
+        let key = self.network.channel(id).and_then(|loser| loser.setting(KEY)).map(str::to_owned);
+        let deadline = self.local.now.steady + PATIENCE;
+        for member in Vec::from_iter(self.local.indexes.rosters.of(id)) {
+            // This is no response to a command, so it must not touch a wait or its label.
+            let Some(mut cx) = Context::new(self, member.id) else { continue };
+            let Some(user) = cx.connection().user() else { continue };
+            if cx.network().channel(id).is_none_or(|loser| loser.member(user).is_none()) {
+                continue;
+            }
+            let outcome = commands::leave(&mut cx, id, Some(REASON.into()));
+            cx.report(outcome);
+            let (name, key) = (name.clone(), key.clone());
+            self.local.migrants.push(Migrant { user, name, key, deadline });
+        }
+    }
+
+    /// Before a renaming that clashes, so that no client is ever in two channels of one name.
+    pub(crate) fn make_way_for(&mut self, renaming: &Renaming, stamp: Stamp) {
+        self.leave_outranked_channels();
+        if let Some(loser) = self.network.loser_by(renaming, stamp) {
+            self.move_members(loser, &renaming.name);
         }
     }
 

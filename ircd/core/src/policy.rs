@@ -68,6 +68,11 @@ pub fn may_see_member(asker: &User, channel: &Channel, member: &User) -> bool {
     !member.has_mode(user::INVISIBLE) || channel.member(asker.id).is_some()
 }
 
+pub fn may_read_metadata(user: &User, channel: &Channel) -> bool {
+    let is_closed = channel.has_mode(mode::INVITE_ONLY) || channel.has_mode(mode::KEY);
+    !(is_closed || is_concealed(channel)) || channel.member(user.id).is_some()
+}
+
 /// Whether a search by mask finds the user.
 pub fn may_find(asker: &User, user: &User) -> bool {
     !user.has_mode(user::INVISIBLE)

@@ -1,5 +1,6 @@
 //! From a new connection to a user.
 
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use ermine_calls::Hidden;
@@ -24,7 +25,7 @@ use crate::local::address_block;
 use crate::modes::{channel, user};
 use crate::services::Purpose;
 use crate::waits::Awaited;
-use crate::{Core, Request, commands, isupport, presence};
+use crate::{Core, Request, commands, presence};
 
 /// Milliseconds past a look-up's own time-out after which the worker is taken to be gone.
 const WORKER_GRACE: u64 = 1_000;
@@ -61,6 +62,18 @@ pub struct Registration {
     /// The last nick that it asked for and someone else held.
     #[n(11)]
     pub refused_nick: Option<Nick>,
+    #[cbor(n(12), default)]
+    pub wishes: Wishes,
+}
+
+/// What a client has set for its user before it has one.
+#[derive(Debug, Default, Encode, Decode)]
+pub struct Wishes {
+    /// None unless it has sent AWAY. Empty for one without text.
+    #[n(0)]
+    pub away: Option<String>,
+    #[n(1)]
+    pub metadata: BTreeMap<String, String>,
 }
 
 impl Registration {
@@ -109,6 +122,7 @@ impl Core {
             modes: String::new(),
             login: None,
             refused_nick: None,
+            wishes: Wishes::default(),
         };
         let connection = Connection::new(registration, exempt, local.now.steady);
         local.indexes.count_in(&connection);
@@ -191,8 +205,9 @@ impl Context<'_> {
         }
         let shared = form.login.as_ref().and_then(|it| presence::user_to_join(self.network(), it));
         if let Some(user) = shared.map(|user| user.id) {
-            self.end_registration();
+            let wishes = self.end_registration();
             self.attach_to(user);
+            self.fulfil(wishes)?;
             self.welcome()?;
             self.catch_up();
             return Ok(());
@@ -209,7 +224,7 @@ impl Context<'_> {
         };
         let modes = form.modes.chars().chain(form.endpoint.tls.then_some(user::SECURE)).collect();
         let (nick, real_name, login) = (nick.clone(), real_name.clone(), form.login.clone());
-        self.end_registration();
+        let wishes = self.end_registration();
         let made = self.emit(Action::Connect { nick, identity, real_name, modes });
         let (user, connection) = (UserId(made), self.connection_mut());
         (connection.phase, connection.attachment) =
@@ -219,17 +234,25 @@ impl Context<'_> {
             self.emit(Action::Update(user, UserUpdate::Account(login)));
             self.review_login();
         }
+        self.fulfil(wishes)?;
         self.set_caps(self.connection().caps);
         self.welcome()?;
         self.review_nick(true);
         Ok(())
     }
 
-    fn end_registration(&mut self) {
+    fn end_registration(&mut self) -> Wishes {
         self.connection_mut().last_spoke = self.now();
         if self.connection_mut().sasl.take().is_some() {
             self.reply(ERR_SASLABORTED);
         }
+        let form = self.connection_mut().registration_mut();
+        form.map(|form| std::mem::take(&mut form.wishes)).unwrap_or_default()
+    }
+
+    fn fulfil(&mut self, wishes: Wishes) -> Outcome {
+        self.adopt_metadata(wishes.metadata)?;
+        self.publish_away(wishes.away)
     }
 
     fn welcome(&mut self) -> Outcome {
@@ -247,8 +270,8 @@ impl Context<'_> {
             channel::letters(|_| true),
             channel::letters(|mode| mode.takes_parameter(true)),
         ]));
-        let supported = isupport::replies(&isupport::tokens(&local.settings));
-        supported.into_iter().for_each(|reply| self.reply(reply));
+        self.send_all_isupport();
+        self.greet_with_metadata();
         self.report_persistence();
         let reports = [commands::user_counts(self.core), commands::message_of_the_day(self.core)];
         reports.into_iter().flatten().for_each(|reply| self.reply(reply));

@@ -130,6 +130,9 @@ impl Core {
     }
 
     fn apply(&mut self, event: &Event) {
+        if let Action::Rename(renaming) = &event.action {
+            self.make_way_for(renaming, event.stamp());
+        }
         // A node's new epoch takes the users of its last one away, as a split does.
         let may_split = matches!(event.action, Action::Announce(_));
         if may_split {

@@ -67,6 +67,8 @@ pub enum Listing {
     Etrace(#[n(0)] EtraceListing),
     #[n(3)]
     Joins(#[n(0)] JoinListing),
+    #[n(8)]
+    Metadata(#[n(0)] crate::metadata::SyncListing),
 }
 
 impl Context<'_> {
@@ -92,6 +94,7 @@ impl Context<'_> {
             Listing::Who(listing) => listing.send_page(self)?,
             Listing::Etrace(listing) => listing.send_page(self),
             Listing::Joins(listing) => listing.send_page(self),
+            Listing::Metadata(listing) => listing.send_page(self),
         };
         if has_more {
             self.wait_for(Awaited::Drain(Some(listing)));

@@ -32,6 +32,7 @@ pub struct Settings {
     pub limits: Limits,
     pub opers: Vec<Oper>,
     pub mesh: Mesh,
+    pub sts: Option<Sts>,
 }
 
 impl Default for Settings {
@@ -51,8 +52,18 @@ impl Default for Settings {
             limits: Limits::default(),
             opers: Vec::new(),
             mesh: Mesh::default(),
+            sts: None,
         }
     }
+}
+
+/// Strict transport security: clients are told to use only TLS.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sts {
+    pub port: u16,
+    /// How long they are to remember it.
+    pub duration: Span,
+    pub preload: bool,
 }
 
 /// What ADMIN shows.

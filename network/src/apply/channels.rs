@@ -24,6 +24,8 @@ impl Network {
             settings: LwwMap::default(),
             lists: LwwMap::default(),
             members: BTreeMap::new(),
+            renamed: None,
+            metadata: None,
             visible_members: 0,
             live_claim: None,
         }));

@@ -40,12 +40,19 @@ impl Network {
                 self.set_modes(event, *channel, by, changes, observer)
             }
             Action::Registry(term, change) => self.change_registry(event, *term, change, observer),
-            Action::Attach { user, address, is_secure } => {
-                self.attach(event, *user, *address, *is_secure, observer);
+            Action::Attach { user, address, is_secure, is_absent } => {
+                self.attach(event, *user, *address, *is_secure, *is_absent, observer);
             }
             Action::Detach { user, attachment, reason } => {
                 self.detach(*user, *attachment, reason, observer);
             }
+            Action::SetAbsent(user, attachment, is_absent) => {
+                self.set_absent(event, *user, *attachment, *is_absent, observer);
+            }
+            Action::SetMetadata(owner, by, write) => {
+                self.set_metadata(event.stamp(), *owner, by, write, observer);
+            }
+            Action::Rename(renaming) => self.rename_channel(event.stamp(), renaming, observer),
             Action::Restore(name, saved) => self.restore(event, name, saved),
             Action::Signal(signal) if !self.is_hidden(event.id.node) => {
                 observer.see(self, Change::Signal(signal))

@@ -3,7 +3,9 @@
 use ermine_proto::names::ChannelName;
 
 use crate::records::{Account, AccountId, Registration, RegistrationId, SavedChannel};
-use crate::{Change, ChannelId, Event, Network, Observer, Progress, RegistryChange, Term};
+use crate::{
+    Change, ChannelId, Event, MetadataWrite, Network, Observer, Progress, RegistryChange, Term,
+};
 
 impl Network {
     pub(super) fn change_registry(
@@ -112,6 +114,10 @@ impl Network {
         let stamp = event.stamp();
         channel.created = saved.created;
         channel.topic.write(stamp, saved.topic.clone());
+        channel
+            .metadata
+            .get_or_insert_default()
+            .write(stamp, &MetadataWrite::whole(saved.metadata.clone()));
         for (letter, value) in &saved.settings {
             channel.settings.write(*letter, stamp, Some(value.clone()));
         }

@@ -46,13 +46,15 @@ impl Network {
             shown_host: Lww::default(),
             attachments: Vec::new(),
             always_on: Lww::default(),
+            metadata: None,
+            is_present: false,
             home: None,
             guest: None,
             channels: Vec::new(),
             visible: false,
         };
         self.facts.users.insert(id, Box::new(user));
-        self.attach(event, id, identity.address, modes.contains(SECURE), observer);
+        self.attach(event, id, identity.address, modes.contains(SECURE), false, observer);
     }
 
     pub(super) fn attach(
@@ -61,17 +63,41 @@ impl Network {
         id: UserId,
         address: IpAddr,
         is_secure: bool,
+        is_absent: bool,
         observer: &mut impl Observer,
     ) {
         let has_ended = self.node(event.id.node).is_some_and(|node| node.epoch > event.id.epoch);
         let Some(user) = self.facts.users.get_mut(&id) else { return };
-        let new = Attachment { since: event.time, id: AttachmentId(event.id), address, is_secure };
+        let new = Attachment {
+            since: event.time,
+            id: AttachmentId(event.id),
+            address,
+            is_secure,
+            is_absent,
+        };
         if let (Err(at), false) = (user.attachments.binary_search(&new), has_ended) {
             // Most users only ever have one.
             user.attachments.reserve_exact(1);
             user.attachments.insert(at, new);
         }
         self.review_presence(id, Departure::Split, observer);
+    }
+
+    /// Only a connection's own node may say so, which puts all such events in one order.
+    pub(super) fn set_absent(
+        &mut self,
+        event: &Event,
+        id: UserId,
+        attachment: AttachmentId,
+        is_absent: bool,
+        observer: &mut impl Observer,
+    ) {
+        let is_own = (event.id.node, event.id.epoch) == (attachment.0.node, attachment.0.epoch);
+        let Some(user) = self.facts.users.get_mut(&id).filter(|_| is_own) else { return };
+        if let Some(attachment) = user.attachments.iter_mut().find(|it| it.id == attachment) {
+            attachment.is_absent = is_absent;
+            self.review_presence(id, Departure::Split, observer);
+        }
     }
 
     pub(super) fn detach(

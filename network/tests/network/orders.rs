@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 
 use ermine_network::{
-    Action, AttachmentId, ChannelId, Event, EventId, MemberId, Network, NodeId, UserId, UserUpdate,
+    Action, AttachmentId, ChannelId, Event, EventId, MemberId, MetadataWrite, Network, NodeId,
+    Owner, UserId, UserUpdate,
 };
 use ermine_proto::CaseMapping;
+use ermine_proto::names::ChannelName;
 use fastrand::Rng;
 
 use crate::actions::{
@@ -15,7 +17,7 @@ use crate::actions::{
 use crate::replica::{Replica, view};
 
 /// Something that no ircd would do: it names whatever the node has ever heard of, or nothing.
-fn odd(rng: &mut Rng, past: &[Event]) -> Action {
+fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
     let mut pick = |fits: fn(&Action) -> bool| {
         let ids: Vec<_> = past.iter().filter(|e| fits(&e.action)).map(|e| e.id).collect();
         rng.choice(ids.iter().rev().take(4)).copied().unwrap_or_default()
@@ -25,8 +27,28 @@ fn odd(rng: &mut Rng, past: &[Event]) -> Action {
     let member = MemberId(pick(|a| matches!(a, Action::Join { .. } | Action::Create { .. })));
     let attachment =
         AttachmentId(pick(|a| matches!(a, Action::Connect { .. } | Action::Attach { .. })));
-    match rng.u8(..23) {
-        18 | 19 => Action::Attach { user, address: [192, 0, 2, 9].into(), is_secure: rng.bool() },
+    match rng.u8(..33) {
+        23 | 24 => Action::SetAbsent(user, attachment, rng.bool()),
+        25..29 => {
+            let owner = if rng.bool() { Owner::User(user) } else { Owner::Channel(channel) };
+            let mut entry = |_| (any_nick(rng).into(), rng.bool().then(|| any_nick(rng).into()));
+            let values = (0..2).map(&mut entry).collect();
+            Action::SetMetadata(
+                owner,
+                server(),
+                MetadataWrite { values, is_whole: rng.u8(..4) == 0 },
+            )
+        }
+        29.. => network.channel(channel).map_or(quit(user), |channel| {
+            let name = ChannelName::new(any_channel_name(rng)).unwrap();
+            Action::Rename(Box::new(network.renaming(channel, name, server(), String::new())))
+        }),
+        18 | 19 => Action::Attach {
+            user,
+            address: [192, 0, 2, 9].into(),
+            is_secure: rng.bool(),
+            is_absent: rng.bool(),
+        },
         20 | 21 => Action::Detach { user, attachment, reason: "Gone".into() },
         22 => Action::Update(user, UserUpdate::AlwaysOn(rng.bool())),
         13.. => crate::registry::any_from_services(rng, channel),
@@ -59,7 +81,7 @@ fn history(rng: &mut Rng) -> Vec<Event> {
             // Stamps that repeat or go back.
             1..3 => replica.clock = replica.clock.saturating_sub(rng.u64(..4)),
             3..18 => replica.learn(&theirs),
-            18..38 => _ = replica.author(odd(rng, &replica.events)),
+            18..38 => _ = replica.author(odd(rng, &replica.events, &replica.network)),
             _ => _ = plausible(rng, &replica.network, replica.node()).map(|a| replica.author(a)),
         }
     }

@@ -63,6 +63,7 @@ pub fn view(network: &Network) -> String {
     for user in network.users_after(None) {
         assert_eq!(network.user_named(user.nick()).unwrap().id, user.id);
         writeln!(view, "{} {} {:?}", user.id.0, user.nick(), user.channels()).unwrap();
+        writeln!(view, "{:?}", user.away()).unwrap();
     }
     for channel in network.channels_after(None) {
         let members: Vec<_> = channel.members().map(|(user, _)| user).collect();

@@ -58,7 +58,12 @@ pub fn events() -> Vec<Event> {
         rename(ann, "anna"),
         away(ann, "Out"),
         restore("#b"),
-        Action::Attach { user: ann, address: [192, 0, 2, 9].into(), is_secure: true },
+        Action::Attach {
+            user: ann,
+            address: [192, 0, 2, 9].into(),
+            is_secure: true,
+            is_absent: false,
+        },
         Action::Detach { user: ann, attachment: AttachmentId(nth(2)), reason: text() },
         Action::Update(ann, UserUpdate::AlwaysOn(true)),
         in_term(1, info(9)),

@@ -44,7 +44,10 @@ impl Batches {
             }
             ("BATCH", [edge]) if edge.starts_with('-') => {
                 let closed = self.open.remove(&edge[1..]);
-                demand(closed.is_some_and(|batch| batch.1), "the end of an empty or unknown batch")
+                demand(
+                    closed.is_some_and(|batch| batch.1 || batch.0 == "metadata"),
+                    "the end of an empty or unknown batch",
+                )
             }
             ("BATCH", _) => demand(false, "neither a start nor an end"),
             ("QUIT", [reason]) if self.is_negotiated => {

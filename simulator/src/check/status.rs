@@ -18,6 +18,8 @@ pub struct Status {
     channels: Vec<ChannelId>,
     /// Each channel with an older namesake that its maker's node knew of.
     upstarts: Vec<(ChannelId, ChannelId)>,
+    /// Their claims are no longer as old as they are.
+    renamed: BTreeSet<ChannelId>,
 }
 
 impl Status {
@@ -28,6 +30,9 @@ impl Status {
             ("JOIN", [names, ..]) => {
                 let free = names.split(',').filter(|name| network.channel_named(name).is_none());
                 self.wanted.extend(free.map(str::to_owned));
+            }
+            ("RENAME", [name, ..]) => {
+                self.renamed.extend(network.channel_named(name).map(|it| it.id))
             }
             ("MODE", [name, changes @ ..]) => {
                 let Some(channel) = network.channel_named(name) else { return };
@@ -68,7 +73,8 @@ impl Status {
     }
 
     pub fn check_names(&self, network: &Network) -> Checked {
-        self.upstarts.iter().try_for_each(|(upstart, elder)| {
+        let mut pairs = self.upstarts.iter().filter(|(_, elder)| !self.renamed.contains(elder));
+        pairs.try_for_each(|(upstart, elder)| {
             let elder = network.channel(*elder).filter(|elder| elder.member_count() > 0);
             let holder = elder.and_then(|elder| network.channel_named(&elder.name));
             Rule::Status.holds(holder.is_none_or(|holder| holder.id != *upstart), || {

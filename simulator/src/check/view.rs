@@ -172,6 +172,10 @@ impl View {
                 let seat = Seat { is_away: self.hears_of_away.then_some(false), ..Seat::default() };
                 self.room(channel)?.members.insert(who.into(), seat).is_none().then_some(())?;
             }
+            ("RENAME", [old, new, _]) => {
+                let room = self.rooms.remove(&fold(old))?;
+                self.rooms.insert(fold(new), room).is_none().then_some(())?;
+            }
             ("PART", [channel, ..]) => self.remove(channel, who)?,
             ("KICK", [channel, victim, ..]) => self.remove(channel, victim)?,
             ("QUIT", _) => {

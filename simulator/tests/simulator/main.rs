@@ -4,6 +4,7 @@ mod checkers;
 mod commands;
 mod conflicts;
 mod conversation;
+mod extensions;
 mod faults;
 mod settings;
 mod splits;

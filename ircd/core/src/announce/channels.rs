@@ -1,6 +1,6 @@
 //! What happens in channels.
 
-use ermine_network::{Actor, Channel, Member, ModeChange, Network, User, UserId};
+use ermine_network::{Actor, Channel, Member, ModeChange, Network, Owner, Renaming, User, UserId};
 use ermine_proto::numerics::{RPL_ENDOFNAMES, RPL_NAMREPLY, RPL_TOPIC, RPL_TOPICWHOTIME};
 use ermine_proto::{Line, Reply};
 
@@ -58,12 +58,13 @@ fn join_line(user: &User, channel: &Channel, is_extended: bool) -> Line {
 
 /// What follows a connection's own JOIN.
 fn introduce(network: &Network, local: &Local, to: Receiver, user: &User, channel: &Channel) {
-    let members = names(network, local, channel, user, to.caps);
-    for reply in
-        topic(channel).into_iter().chain(members).chain([RPL_ENDOFNAMES.arg(&channel.name)])
-    {
-        local.send(to, &reply.to_line(local.name(), user.nick()));
+    let mut replies = topic(channel);
+    if !to.caps.has(Caps::NO_IMPLICIT_NAMES) {
+        replies.extend(names(network, local, channel, user, to.caps));
+        replies.push(RPL_ENDOFNAMES.arg(&channel.name));
     }
+    replies.iter().for_each(|reply| local.send(to, &reply.to_line(local.name(), user.nick())));
+    local.offer_metadata(network, to, user, Owner::Channel(channel.id));
 }
 
 /// Tells a connection of a channel that its user was in before it came.
@@ -109,7 +110,7 @@ fn mode_lines(source: &str, channel: &Channel, mut changes: &[Spelled<'_>]) -> V
 }
 
 impl Announcer<'_> {
-    fn roster(&self, channel: &Channel) -> impl Iterator<Item = Receiver> + Clone {
+    pub(super) fn roster(&self, channel: &Channel) -> impl Iterator<Item = Receiver> + Clone {
         self.local.indexes.rosters.of(channel.id)
     }
 
@@ -119,7 +120,18 @@ impl Announcer<'_> {
         if self.event.is_some() {
             self.local.count_join(channel);
         }
-        let roster = self.roster(channel);
+        self.show_joining(network, self.roster(channel), channel, user);
+        own.iter().for_each(|own| introduce(network, self.local, *own, user, channel));
+    }
+
+    pub(super) fn show_joining(
+        &self,
+        network: &Network,
+        roster: impl Iterator<Item = Receiver> + Clone,
+        channel: &Channel,
+        user: &User,
+    ) {
+        let own = self.local.receivers(user.id);
         for is_extended in [false, true] {
             let to = roster.clone().filter(|to| to.caps.has(Caps::EXTENDED_JOIN) == is_extended);
             self.send_grouped(to, &join_line(user, channel, is_extended));
@@ -137,7 +149,34 @@ impl Announcer<'_> {
         for line in mode_lines(network.server_of(user), channel, &status) {
             self.local.out.send(others.clone(), &Tags::at(self.time), &line);
         }
-        own.iter().for_each(|own| introduce(network, self.local, *own, user, channel));
+        for (key, value) in user.metadata().iter() {
+            self.notify(network, others.clone(), self.local.name(), user.nick(), key, Some(value));
+        }
+    }
+
+    pub(super) fn channel_renamed(
+        &mut self,
+        network: &Network,
+        channel: &Channel,
+        old: &str,
+        Renaming { by, reason, .. }: &Renaming,
+    ) {
+        if network.registration_of(channel.id).is_some() {
+            self.local.follow_ups.push_back(FollowUp::ReviewRegistration(channel.id));
+        }
+        let is_able = |to: &Receiver| to.caps.has(Caps::CHANNEL_RENAME);
+        let line = Line::new(source(network, by), "RENAME").arg(old).arg(&channel.name);
+        self.send(self.roster(channel).filter(is_able), &line.text(reason));
+        if network.case_mapping().same(old, &channel.name) {
+            return;
+        }
+        let default = format!("Renamed to {}", channel.name);
+        let reason = if reason.is_empty() { &default } else { reason };
+        for (user, to) in self.members_who(network, channel, |_| true).filter(|it| !is_able(&it.1))
+        {
+            self.local.send(to, &Line::new(user.mask(), "PART").arg(old).text(reason));
+            rejoin(network, self.local, to, user, channel);
+        }
     }
 
     pub(super) fn leaving(
@@ -158,7 +197,7 @@ impl Announcer<'_> {
         }
     }
 
-    fn save_later(&mut self, network: &Network, channel: &Channel) {
+    pub(super) fn save_later(&mut self, network: &Network, channel: &Channel) {
         if self.local.hosting.is_serving() && network.registration_of(channel.id).is_some() {
             self.local.follow_ups.push_back(FollowUp::Save(channel.id));
         }

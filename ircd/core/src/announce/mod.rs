@@ -1,13 +1,16 @@
 //! The one place that turns changes of the network into lines for this node's clients.
 
 mod channels;
+mod metadata;
 mod signals;
 mod speech;
 mod users;
 
 use std::borrow::Cow;
 
-use ermine_network::{Actor, Change, Event, EventId, ModeChange, Network, Observer, Signal, User};
+use ermine_network::{
+    Actor, Change, Event, EventId, ModeChange, Network, Observer, Owner, Signal, User,
+};
 use ermine_proto::Line;
 use ermine_proto::names::Nick;
 
@@ -65,6 +68,12 @@ impl<'a> Announcer<'a> {
             | Change::UserModes(user, _)
             | Change::Joined(_, user)
             | Change::Leaving { user, .. } => save(user),
+            Change::Metadata { owner: Owner::User(id), .. } => {
+                network.user(id).into_iter().for_each(save);
+            }
+            Change::ChannelRenamed { channel, .. } => {
+                channel.members().filter_map(|(id, _)| network.user(id)).for_each(save);
+            }
             Change::Modes(_, _, changes) => {
                 let users = changes.iter().filter_map(|change| match change {
                     ModeChange::Prefix { user, .. } => network.user(*user),
@@ -109,8 +118,10 @@ fn author<'a>(network: &'a Network, change: Change<'a>) -> Option<&'a User> {
         | Change::Leaving { user, kicker: None, .. } => return Some(user),
         Change::Leaving { kicker: Some(by), .. }
         | Change::Topic(_, by)
+        | Change::Metadata { by, .. }
         | Change::Modes(_, by, _)
         | Change::Signal(Signal::Invite { by, .. } | Signal::Wallops { by, .. }) => by,
+        Change::ChannelRenamed { renaming, .. } => &renaming.by,
         Change::Signal(Signal::Message(message)) => &message.by,
         _ => return None,
     };
@@ -132,7 +143,7 @@ impl Observer for Announcer<'_> {
                 self.local.follow_ups.push_back(FollowUp::ReviewRegistration(channel.id));
             }
             Change::LoggedIn(user) => self.logged_in(user),
-            Change::Rehosted { user, old } => self.rehosted(user, old),
+            Change::Rehosted { user, old } => self.rehosted(network, user, old),
             Change::Published => self.local.follow_ups.push_back(FollowUp::AdoptSettings),
             Change::Arrived(user) => self.arrived(network, user),
             Change::Departing(user, why) => self.departing(network, user, why),
@@ -146,6 +157,10 @@ impl Observer for Announcer<'_> {
             }
             Change::Topic(channel, by) => self.topic(network, channel, by),
             Change::Modes(channel, by, changes) => self.modes(network, channel, by, changes),
+            Change::ChannelRenamed { channel, old, renaming } => {
+                self.channel_renamed(network, channel, old, renaming);
+            }
+            Change::Metadata { owner, by, keys } => self.metadata(network, owner, by, keys),
             Change::Outranked(channel) => self.local.outranked.push(channel.id),
             Change::Signal(signal) => self.signal(network, signal),
         }

@@ -70,7 +70,7 @@ impl Announcer<'_> {
     }
 
     /// This node's members of a channel who pass a test.
-    fn members_who<'c>(
+    pub(super) fn members_who<'c>(
         &'c self,
         network: &'c Network,
         channel: &'c Channel,

@@ -24,6 +24,21 @@ impl Announcer<'_> {
         self.neighbours(user).chain(self.local.receivers(user.id).to_vec())
     }
 
+    /// Its neighbours, its own connections, and those of its monitors that pass the test.
+    pub(super) fn audience(&self, user: &User, test: impl Fn(Caps) -> bool) -> Vec<Receiver> {
+        let mut all = Vec::from_iter(self.neighbours_and_self(user));
+        all.extend(self.local.monitors_of(user).filter(|to| test(to.caps)));
+        all.sort();
+        all.dedup();
+        all
+    }
+
+    /// Those who have asked, by this capability, for such news of the user.
+    fn interested(&self, user: &User, cap: Caps) -> impl Iterator<Item = Receiver> + use<> {
+        let all = self.audience(user, |caps| caps.has(Caps::EXTENDED_MONITOR));
+        all.into_iter().filter(move |to| to.caps.has(cap))
+    }
+
     pub(super) fn arrived(&mut self, network: &Network, user: &User) {
         let local = &mut *self.local;
         local.most_users = local.most_users.max(network.user_count());
@@ -97,25 +112,35 @@ impl Announcer<'_> {
                 self.local.follow_ups.push_front(FollowUp::Oust(own.id));
             }
         }
-        let to = self.neighbours_and_self(user).filter(|to| to.caps.has(Caps::ACCOUNT_NOTIFY));
+        let to = self.interested(user, Caps::ACCOUNT_NOTIFY);
         self.send(to, &Line::new(user.mask(), "ACCOUNT").arg(user.account().unwrap_or("*")));
     }
 
-    pub(super) fn rehosted(&self, user: &User, old: &Host) {
+    pub(super) fn rehosted(&self, network: &Network, user: &User, old: &Host) {
         let (nick, username) = (user.nick(), &user.identity.username);
-        let line = Line::new(format_args!("{nick}!{username}@{old}"), "CHGHOST");
-        let to = self.neighbours_and_self(user).filter(|to| to.caps.has(Caps::CHGHOST));
-        self.send(to, &line.arg(username).arg(user.host()));
+        let former = format!("{nick}!{username}@{old}");
+        let line = Line::new(&former, "CHGHOST").arg(username).arg(user.host());
+        self.send(self.interested(user, Caps::CHGHOST), &line);
+        // To the others it seems to connect again.
+        let own = self.local.receivers(user.id);
+        let is_unable = |to: &Receiver| !to.caps.has(Caps::CHGHOST) && !own.contains(to);
+        let quit = Line::new(&former, "QUIT").text("Changing host");
+        self.send(self.neighbours(user).filter(is_unable), &quit);
+        for channel in user.channels().iter().filter_map(|id| network.channel(*id)) {
+            self.show_joining(network, self.roster(channel).filter(is_unable), channel, user);
+        }
         self.local.tell(user, &RPL_VISIBLEHOST.arg(user.host()));
     }
 
     pub(super) fn real_name(&self, user: &User) {
-        let to = self.neighbours_and_self(user).filter(|to| to.caps.has(Caps::SETNAME));
+        let to = self.interested(user, Caps::SETNAME);
         self.send(to, &Line::new(user.mask(), "SETNAME").text(user.real_name()));
     }
 
     pub(super) fn away(&self, user: &User) {
-        let to = self.neighbours(user).filter(|to| to.caps.has(Caps::AWAY_NOTIFY));
+        let to = self
+            .interested(user, Caps::AWAY_NOTIFY)
+            .filter(|to| !self.local.receivers(user.id).contains(to));
         self.send(to, &away_line(user));
         let reply = if user.away().is_some() { RPL_NOWAWAY } else { RPL_UNAWAY };
         let others =

@@ -4,6 +4,7 @@ use ermine_proto::pack;
 use super::{Access, Args, Command};
 use crate::caps::{self, Caps, head};
 use crate::context::{Context, Outcome};
+use crate::{metadata, sts};
 
 pub const CAP: Command = Command::new(
     "CAP",
@@ -24,6 +25,7 @@ fn cap(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
             }
             let client = cx.connection().caps;
             let mut offered = Vec::from_iter(caps::offered(cx.local()));
+            offered.extend(sts::value(cx, cx.local().settings.sts).map(|it| (sts::NAME, it)));
             // Where one line is all that a client takes, it is the drafts that do not fit.
             offered.sort_by_key(|(name, _)| (name.starts_with("draft/"), *name));
             list(cx, "LS", offered.iter().map(|(name, value)| caps::spell(name, value, client)));
@@ -33,10 +35,14 @@ fn cap(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
             set_negotiating(cx, true);
             let mut requests = args.get(1).split_ascii_whitespace();
             let granted = requests.try_fold(caps, |held, request| grant(cx, held, request));
+            let granted = granted.filter(|caps| !caps.has(Caps::METADATA_2.with(Caps::METADATA_3)));
             // A client goes by the ACK, so nothing is granted that would be cut off it.
             let granted = granted.filter(|_| args.get(1).len() <= head(cx, "ACK").room());
             cx.send(&head(cx, if granted.is_some() { "ACK" } else { "NAK" }).text(args.get(1)));
             cx.set_caps(granted.unwrap_or(caps));
+            if metadata::is_aware(caps) && !metadata::is_aware(cx.connection().caps) {
+                cx.connection_mut().subscriptions.clear();
+            }
         }
         "END" => {
             set_negotiating(cx, false);

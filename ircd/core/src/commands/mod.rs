@@ -11,6 +11,7 @@ mod help;
 mod info;
 mod invite;
 mod ison;
+mod isupport;
 mod join;
 mod kick;
 mod kill;
@@ -19,6 +20,7 @@ mod links;
 mod list;
 mod lusers;
 mod message;
+mod metadata;
 mod mode;
 mod mode_channel;
 mod monitor;
@@ -35,6 +37,7 @@ mod quit;
 mod refused;
 mod register;
 mod relaymsg;
+mod rename;
 mod row;
 mod setname;
 mod silence;
@@ -93,6 +96,7 @@ pub const TABLE: &[Command] = &[
     info::INFO,
     invite::INVITE,
     ison::ISON,
+    isupport::ISUPPORT,
     join::JOIN,
     kick::KICK,
     kill::KILL,
@@ -101,6 +105,7 @@ pub const TABLE: &[Command] = &[
     list::LIST,
     lusers::LUSERS,
     links::MAP,
+    metadata::METADATA,
     mode::MODE,
     monitor::MONITOR,
     motd::MOTD,
@@ -121,6 +126,7 @@ pub const TABLE: &[Command] = &[
     register::REGISTER,
     refused::REHASH,
     relaymsg::RELAYMSG,
+    rename::RENAME,
     refused::RESTART,
     motd::RULES,
     refused::SERVER,

@@ -1,3 +1,4 @@
+use ermine_network::Owner;
 use ermine_proto::Reply;
 use ermine_proto::names::Nick;
 use ermine_proto::numerics::{
@@ -58,7 +59,10 @@ fn add<'a>(cx: &mut Context<'_>, targets: impl Iterator<Item = &'a str>) -> Outc
 
 fn show_status(cx: &Context<'_>, nicks: &[Nick]) {
     let online = nicks.iter().filter_map(|nick| cx.network().user_named(nick));
-    cx.reply_packed(RPL_MONONLINE, online.map(|user| user.mask().to_string()), ',');
+    cx.reply_packed(RPL_MONONLINE, online.clone().map(|user| user.mask().to_string()), ',');
+    for (user, asker) in online.filter_map(|user| Some((user, cx.user().ok()?))) {
+        cx.local().offer_metadata(cx.network(), cx.receiver(), asker, Owner::User(user.id));
+    }
     let offline = nicks.iter().filter(|nick| cx.network().user_named(nick).is_none());
     cx.reply_packed(RPL_MONOFFLINE, offline.map(Nick::as_str), ',');
 }

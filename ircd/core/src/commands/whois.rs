@@ -4,7 +4,8 @@ use ermine_proto::names::Host;
 use ermine_proto::numerics::{
     ERR_NONICKNAMEGIVEN, ERR_NOSUCHNICK, RPL_AWAY, RPL_ENDOFWHOIS, RPL_WHOISACCOUNT,
     RPL_WHOISACTUALLY, RPL_WHOISBOT, RPL_WHOISCERTFP, RPL_WHOISCHANNELS, RPL_WHOISIDLE,
-    RPL_WHOISMODES, RPL_WHOISOPERATOR, RPL_WHOISSECURE, RPL_WHOISSERVER, RPL_WHOISUSER,
+    RPL_WHOISKEYVALUE, RPL_WHOISMODES, RPL_WHOISOPERATOR, RPL_WHOISSECURE, RPL_WHOISSERVER,
+    RPL_WHOISUSER,
 };
 
 use super::squery::{present_service, whois_service};
@@ -25,6 +26,8 @@ Describes someone. Give the nick twice to ask their own server, which knows thei
 
 /// Follows the nick in the subject of the query.
 const ALL_PREFIXES: &str = ",multi-prefix";
+/// Follows that in turn.
+const WITH_METADATA: &str = ",metadata";
 
 fn ask_whois(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let (server, nicks) = match args.given(1) {
@@ -34,11 +37,14 @@ fn ask_whois(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let nick = nicks.split(',').next().unwrap_or_default();
     // The node that answers does not know the client's capabilities.
     let wish = if cx.connection().caps.has(Caps::MULTI_PREFIX) { ALL_PREFIXES } else { "" };
-    cx.ask(args.command, server, Some(&[nick, wish].concat()))
+    let more = if crate::metadata::is_requested(cx.connection().caps) { WITH_METADATA } else { "" };
+    cx.ask(args.command, server, Some(&[nick, wish, more].concat()))
 }
 
 fn whois(core: &Core, asker: &User, subject: Option<&str>) -> Vec<Reply> {
     let subject = subject.unwrap_or_default();
+    let (with_metadata, subject) =
+        (subject.ends_with(WITH_METADATA), subject.trim_end_matches(WITH_METADATA));
     let (nick, caps) = match subject.strip_suffix(ALL_PREFIXES) {
         Some(nick) => (nick, Caps::MULTI_PREFIX),
         None => (subject, Caps::NONE),
@@ -50,6 +56,12 @@ fn whois(core: &Core, asker: &User, subject: Option<&str>) -> Vec<Reply> {
             None => vec![ERR_NOSUCHNICK.arg(nick)],
         },
     };
+    if let Some(user) = core.network.user_named(nick).filter(|_| with_metadata) {
+        let entry = |(key, value): (&str, &str)| {
+            RPL_WHOISKEYVALUE.args([user.nick(), key, "*"]).text(value)
+        };
+        replies.extend(user.metadata().iter().map(entry));
+    }
     replies.push(RPL_ENDOFWHOIS.arg(nick));
     replies
 }

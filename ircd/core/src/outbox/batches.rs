@@ -46,12 +46,15 @@ fn is_one_batch(lines: &[Held]) -> bool {
     matches!(lines, [first, inner @ .., _] if is_edge(first) && inner.iter().all(|it| it.is_nested))
 }
 
-/// A batch that has been opened, and is to be closed within the step.
+/// A batch that has been opened, and is to be closed.
 #[must_use]
+#[derive(Debug, Encode, Decode)]
 pub struct Batch {
     /// For the tags of its lines.
+    #[n(0)]
     pub id: u64,
-    closing: Line,
+    #[n(1)]
+    source: String,
 }
 
 impl Response {
@@ -116,13 +119,13 @@ impl Outbox {
     ) -> Batch {
         let id = self.new_batch();
         self.send(to.iter().copied(), tags, &edge(source, '+', id).args(params));
-        Batch { id, closing: edge(source, '-', id) }
+        Batch { id, source: source.into() }
     }
 
     /// `tags` are those that it was opened with.
     pub fn close_batch(&self, to: &[Receiver], tags: &Tags<'_>, batch: Batch) {
         let tags = Tags { batch: tags.batch, unsolicited: tags.unsolicited, ..Tags::at(tags.time) };
-        self.send(to.iter().copied(), &tags, &batch.closing);
+        self.send(to.iter().copied(), &tags, &edge(&batch.source, '-', batch.id));
     }
 
     /// For a command whose response comes with a later line of the client's.

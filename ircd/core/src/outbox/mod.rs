@@ -14,7 +14,7 @@ use ermine_network::{NodeId, Wire};
 use ermine_proto::Line;
 use minicbor::{Decode, Encode};
 
-pub use self::batches::Label;
+pub use self::batches::{Batch, Label};
 use self::batches::{Group, Response};
 use self::queue::{Item, Queue};
 pub use self::tags::Tags;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use ermine_calls::ToServices;
 use ermine_network::records::{AccountId, SavedUser};
-use ermine_network::{Action, AttachmentId, Login, UserId, UserUpdate};
+use ermine_network::{Action, AttachmentId, Login, MetadataWrite, Owner, UserId, UserUpdate};
 use ermine_proto::names::Nick;
 
 use super::users_of;
@@ -31,6 +31,7 @@ impl Core {
                 modes: user.modes().filter(is_lasting).collect(),
                 channels: seats.filter_map(|(id, letters)| Some((name_of(id)?, letters))).collect(),
                 silenced: user.silenced().to_vec(),
+                metadata: user.metadata().to_map(),
             }
         });
         self.local.out.services(ToServices::SaveUser(account, saved));
@@ -49,7 +50,7 @@ impl Core {
         let (login, host) = (Login::from(account), account.host.clone());
         let is_free = |nick: &&Nick| !nick.is_guest() && self.network.user_named(nick).is_none();
         let nick = [&saved.nick, &account.name].into_iter().find(is_free).cloned();
-        let SavedUser { identity, real_name, modes, channels, silenced, .. } = saved;
+        let SavedUser { identity, real_name, modes, channels, silenced, metadata, .. } = saved;
         let nick = nick.unwrap_or(Nick::guest(0));
         let made = self.emit(Action::Connect { nick, identity, real_name, modes });
         let user = UserId(made);
@@ -60,6 +61,9 @@ impl Core {
             UserUpdate::AlwaysOn(true),
         ];
         updates.into_iter().for_each(|update| _ = self.emit(Action::Update(user, update)));
+        if let Some(by) = self.network.user(user).map(|user| user.as_actor()) {
+            self.emit(Action::SetMetadata(Owner::User(user), by, MetadataWrite::whole(metadata)));
+        }
         self.emit(Action::Detach { user, attachment: AttachmentId(made), reason: String::new() });
         for (name, prefixes) in channels {
             let Some(channel) = self.network.channel_named(&name) else {

@@ -80,7 +80,9 @@ impl Context<'_> {
     /// It hears nothing of the user's until [`Context::catch_up`].
     pub fn attach_to(&mut self, user: UserId) {
         let (address, is_secure) = (self.connection().address, self.connection().is_secure);
-        let attachment = AttachmentId(self.emit(Action::Attach { user, address, is_secure }));
+        let attach =
+            Action::Attach { user, address, is_secure, is_absent: self.connection().is_absent };
+        let attachment = AttachmentId(self.emit(attach));
         let connection = self.connection_mut();
         (connection.phase, connection.attachment) = (Phase::Registered(user), Some(attachment));
         self.core.fit_modes_to_connections(user);

@@ -2,7 +2,7 @@
 
 use ermine_calls::ChannelAct;
 use ermine_calls::Service::ChanServ;
-use ermine_network::records::{Permissions, RegistrationId};
+use ermine_network::records::{Permissions, Registration, RegistrationId};
 use ermine_network::{Action, Channel, ChannelId, ModeChange, Signal};
 
 use super::actor;
@@ -19,12 +19,30 @@ impl Core {
 
     /// Each node upholds a new or changed registration among its own users.
     pub(crate) fn review_registration(&mut self, id: ChannelId) {
+        self.uphold_name(id);
         self.uphold_mode_lock(id);
         for member in self.local.indexes.rosters.of(id).collect::<Vec<_>>() {
             if let Some(mut cx) = Context::new(self, member.id) {
                 cx.review_membership(id);
             }
         }
+    }
+
+    /// Undoes a renaming by a node that had yet to hear of the registration.
+    fn uphold_name(&mut self, id: ChannelId) {
+        let network = &self.network;
+        let registered = network.registration_of(id).zip(network.channel(id));
+        let is_host = network.services_progress().term.node == self.local.node;
+        let is_astray = |(it, channel): &(&Registration, &Channel)| {
+            is_host && !network.case_mapping().same(&it.name, &channel.name)
+        };
+        let Some((registration, channel)) = registered.filter(is_astray) else { return };
+        let (name, reason) = (registration.name.clone(), "It is registered by this name".into());
+        let renaming = network.renaming(channel, name, actor(network, ChanServ), reason);
+        if let Some(holder) = network.channel_named(&renaming.name).map(|holder| holder.id) {
+            self.move_members(holder, &renaming.name);
+        }
+        self.emit(Action::Rename(Box::new(renaming)));
     }
 
     /// One node does it, so that the change is made once.

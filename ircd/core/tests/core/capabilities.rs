@@ -5,13 +5,28 @@ use crate::sim::Sim;
 
 /// With no services.
 pub const OFFERED: &str = "account-notify account-tag away-notify batch cap-notify chghost \
-    echo-message extended-join invite-notify labeled-response message-tags multi-prefix \
-    server-time setname standard-replies userhost-in-names znc.in/self-message \
-    draft/multiline draft/persistence draft/relaymsg";
+    echo-message extended-join extended-monitor invite-notify labeled-response message-tags \
+    multi-prefix no-implicit-names server-time setname standard-replies userhost-in-names \
+    znc.in/self-message";
+/// Less `draft/metadata-2`, which cannot be had together with its successor.
+pub const DRAFTS: &str = "draft/channel-rename draft/extended-isupport draft/metadata-3 \
+    draft/multiline draft/persistence draft/pre-away draft/relaymsg";
+
+#[test]
+fn version_302_is_offered_every_draft_over_several_lines() {
+    let mut net = Sim::new();
+    let ann = net.connect("ann");
+    let lines = net.answer(ann, "CAP LS 302");
+    let offers = lines.iter().flat_map(|line| line.split_once(" :").unwrap().1.split(' '));
+    let names = offers.map(|offer| offer.split('=').next().unwrap());
+    let names = Vec::from_iter(names.filter(|name| *name != "draft/metadata-2"));
+    assert_eq!(names.join(" "), format!("{OFFERED} {DRAFTS}"));
+    net.enable(ann, DRAFTS);
+}
 
 #[test]
 fn negotiation_holds_the_welcome_until_end() {
-    let offer = format!("CAP * LS :{OFFERED}");
+    let offer = format!("CAP * LS :{OFFERED} draft/*");
     for (opening, reply) in [("CAP ls", &*offer), ("CAP REQ :batch", "CAP * ACK :batch")] {
         let mut net = Sim::new();
         let ann = net.open();

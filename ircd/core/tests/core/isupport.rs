@@ -29,7 +29,8 @@ fn number(net: &mut Sim, client: Client, key: &str) -> usize {
 #[test]
 fn these_are_the_tokens() {
     let (mut net, [ann, ..]) = scene("+n");
-    let expected = "AWAYLEN=200 BOT=B CALLERID=g CASEMAPPING=ascii CHANLIMIT=#:100 \
+    let expected = "ACCOUNTEXTBAN=a \
+        AWAYLEN=200 BOT=B CALLERID=g CASEMAPPING=ascii CHANLIMIT=#:100 \
         CHANMODES=beIq,k,fjl,CMRScimnpst CHANNELLEN=64 CHANTYPES=# CNOTICE CPRIVMSG DEAF=D \
         ELIST=CMNTU ETRACE EXCEPTS=e EXTBAN=,acmr HOSTLEN=64 INVEX=I KEYLEN=32 KICKLEN=255 KNOCK \
         MAXLIST=b:100,e:100,I:100,q:100 MODES=6 MONITOR=100 NAMELEN=128 NAMESX NETWORK=Ermine \

@@ -6,7 +6,7 @@ use ermine_ipc::lookup::Found;
 use ermine_settings::{AddressRange, Settings, Size, Span};
 use fastrand::Rng;
 
-use crate::capabilities::OFFERED;
+use crate::capabilities::{DRAFTS, OFFERED};
 use crate::recorder::{Client, Recorder, Socket};
 use crate::sim::{endpoint, settings};
 
@@ -17,7 +17,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("ACCEPT", "281", "$n,-$n|$n|*"),
     ("ADMIN", "259", "|$n"),
     ("AUTHENTICATE", "904", "PLAIN|EXTERNAL|+|*|$t"),
-    ("AWAY", "306", "|:$t"),
+    ("AWAY", "306", "|:$t|*"),
     ("BATCH", "PRIVMSG", "+x draft/multiline $c|+x draft/multiline $n|-x|+$t $t"),
     ("CAP", "CAP", "LS 302|LIST|END|END|REQ :$a $a|REQ :-$a|REQ :batch labeled-response"),
     ("CHANSERV", "NOTICE", "|OP $c $n"),
@@ -36,6 +36,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("INFO", "374", "|$n"),
     ("INVITE", "341", "|$n $c|$n $c"),
     ("ISON", "303", "$n $n"),
+    ("ISUPPORT", "005", ""),
     ("JOIN", "JOIN", "$c|$c|$c,$c,$c key,key|$c,$c|0"),
     ("KICK", "KICK", "$c $n,$n :$t|$c,$c $n,$n"),
     ("KILL", "QUIT", "$n :$t"),
@@ -44,6 +45,12 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("LIST", "322", "|$c,$c|>$d,!$c|C<$d|T>$d"),
     ("LUSERS", "251", "|* $n"),
     ("MAP", "015", ""),
+    (
+        "METADATA",
+        "761",
+        "* SET $l :$t|$c SET $l :$t|* SET $l|$c CLEAR|$n LIST|$c GET $l $l|* SUB $l $l|* UNSUB $l|\
+         * SUBS|$c SYNC|*ALL SYNC",
+    ),
     (
         "MODE",
         "MODE",
@@ -69,6 +76,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("REGISTER", "FAIL", "* * sesame"),
     ("REHASH", "723", ""),
     ("RELAYMSG", "PRIVMSG", "$c $n/far :$t|$c a/b :$t"),
+    ("RENAME", "RENAME", "$c $c|$c $c :$t"),
     ("RESTART", "723", ""),
     ("RULES", "232", ""),
     ("SERVER", "462", "far.test 1 :$t"),
@@ -139,7 +147,7 @@ impl Chatter {
                 "u" => "B|D|R|Z|g|i|o|s|w",
                 "s" => "+|-",
                 "d" => "0|1|2|5|12",
-                "a" => &OFFERED.replace(' ', "|"),
+                "a" => &[OFFERED, DRAFTS, "draft/metadata-2"].join(" ").replace(' ', "|"),
                 other => panic!("${other} stands for nothing"),
             };
             text.extend([self.pick(choices, '|'), &piece[1..]]);
@@ -219,7 +227,9 @@ impl Chatter {
     fn opening(&mut self, client: Client) -> Report<'static> {
         let caps = if self.one_in(2) { OFFERED } else { self.pick(OFFERED, ' ') };
         let request = format!("CAP REQ :{caps}").into_bytes();
-        let mut lines = vec![request, self.command("PASS"), b"CAP END".into()];
+        let drafts = if self.one_in(2) { DRAFTS } else { self.pick(DRAFTS, ' ') };
+        let drafts = format!("CAP REQ :{drafts}").into_bytes();
+        let mut lines = vec![request, drafts, self.command("PASS"), b"CAP END".into()];
         lines.extend(["NICK", "USER", "NICK", "NICK", "JOIN"].map(|name| self.command(name)));
         self.script.extend(lines.into_iter().rev().map(|line| (client, line)));
         let (address, tls) = (self.pick("10.0.0.0 10.0.0.1 10.0.0.2 ::1", ' '), self.rng.bool());

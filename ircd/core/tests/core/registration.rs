@@ -27,7 +27,7 @@ fn the_welcome_has_its_parts_in_order() {
 fn most_commands_need_registration() {
     let mut net = Sim::new();
     let ann = net.open();
-    net.ask(ann, "CAP LS 302", &["CAP * LS :*"]);
+    net.arrange(ann, "CAP LS 302");
     for line in ["JOIN :", "PRIVMSG bob :hi", "KILL a b", "NONSENSE"] {
         net.ask(ann, line, &["451 * :*"]);
     }
