@@ -16,6 +16,9 @@ use crate::{Client, ClientId, Damage, Shape, Stimulus, Way};
 /// Milliseconds before a link that a node has closed is dialled again.
 const REDIAL: u64 = 500;
 
+/// A packet's receiver, which is None for a broadcast, and its bytes.
+type Tapped = (Option<usize>, Rc<[u8]>);
+
 pub(crate) enum Happening {
     Arrival(Way, Rc<[u8]>),
     /// For the node's core, unless it has started cold since this epoch.
@@ -46,8 +49,8 @@ pub struct Sim {
     /// Print all that happens, but for packets.
     pub traces: bool,
     pub keeps_lines: bool,
-    /// If set, it collects every packet with its receiver, which is None for a broadcast.
-    pub wiretap: Option<Vec<(Option<usize>, Rc<[u8]>)>>,
+    /// If set, it collects every packet.
+    pub wiretap: Option<Vec<Tapped>>,
     pub tally: Tally,
     pub(crate) now: u64,
     pub(crate) rng: Rng,
