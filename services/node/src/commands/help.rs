@@ -17,7 +17,7 @@ pub fn help(cx: &mut Context, args: Args, service: Service, purpose: &str) -> Ou
             let (name, subcommand) = command.names();
             let name = format!("{name} {}", subcommand.unwrap_or_default());
             let summary = command.help.split_inclusive(". ").next().unwrap_or_default();
-            cx.say(format!("  {name:<15}{summary}"));
+            cx.say(format!("  {name:<17} - {summary}"));
         }
         return Ok(());
     };

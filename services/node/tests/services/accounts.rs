@@ -128,7 +128,7 @@ async fn every_command_has_help_and_stands_odd_parameters() {
     for service in ["NS", "CS", "HS"] {
         let help = ircd.ask(&ann, command(&format!("{service} HELP"))).await.notices;
         assert!(help.len() > 10);
-        for name in help[1..].iter().map(|line| line[..17].trim()) {
+        for name in help[1..].iter().map(|line| line.split_once(" - ").unwrap().0.trim()) {
             ircd.talk(&ann, &[&format!("{service} HELP {name} => Syntax: ")]).await;
             for odd in ["", "#a", "#a \r\n +\u{1F600} -", &format!("#a x {}", "€".repeat(300))] {
                 let answer = ircd.ask(&ann, command(&format!("{service} {name} {odd}"))).await;
