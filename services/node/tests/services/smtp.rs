@@ -55,6 +55,7 @@ impl Smtp {
         let authority = NamedTempFile::new().unwrap();
         std::fs::write(&authority, identity.cert.pem()).unwrap();
         let key = PrivateKeyDer::Pkcs8(identity.signing_key.serialize_der().into());
+        #[allow(deprecated, reason = "ring is the one provider that the project builds")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let tls = ServerConfig::builder_with_provider(provider);
         let tls = tls.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
