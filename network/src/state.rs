@@ -194,14 +194,16 @@ impl Network {
     }
 
     /// Covers the stored facts, less what nodes forget at different times: empty channels and
-    /// removed list entries.
+    /// removed list entries. It leaves out the terms of services, which come and go with no change.
     pub fn digest(&self) -> [u8; 32] {
         fn absorb(hasher: &mut Sha256, value: impl Encode<()>) {
             hasher.update(minicbor::to_vec(value).unwrap_or_default());
         }
         let Facts { case_mapping, settings, nodes, users, channels, registry } = &self.facts;
         let mut hasher = Sha256::new();
-        absorb(&mut hasher, (case_mapping, settings, nodes, registry));
+        absorb(&mut hasher, (case_mapping, settings, nodes));
+        registry.accounts.values().for_each(|(_, account)| absorb(&mut hasher, account));
+        registry.channels.values().for_each(|(_, record, id)| absorb(&mut hasher, (record, id)));
         users.values().for_each(|user| absorb(&mut hasher, user));
         let is_kept = |id| self.registration_of(id).is_some();
         for channel in channels.values().filter(|it| !it.members.is_empty() || is_kept(it.id)) {

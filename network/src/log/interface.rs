@@ -59,6 +59,7 @@ pub trait Wire {
 
 /// What the log's owner is to do next, before it polls again.
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "nearly every step is the large one")]
 pub enum Step {
     /// This node founds a network. Author an `Announce`.
     Found,
