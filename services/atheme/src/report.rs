@@ -46,7 +46,7 @@ impl Kind {
             Self::MaskAccess => "host masks with access",
             Self::Akick => "akicks and exemptions",
             Self::ModeLock => "locked modes",
-            Self::Text => "ends of long texts",
+            Self::Text => "parts of texts",
             Self::Setting => "settings",
             Self::Group => "groups and their access",
             Self::Memo => "memos",
