@@ -96,6 +96,7 @@ fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
         ("server.motd = 'absent.txt'", "server.motd", "check the path"),
         ("server.rules = '.'", "server.rules", "not a regular file"),
         ("tls.key = 'key.pem'", "tls.certificate", "PEM file"),
+        ("tls = { certificate = 'a.pem', sts_duration = '1d' }", "tls.sts_port", "[[listen]]"),
         ("lookup.dns = 'yes'", "lookup.dns", "true or false"),
         ("lookup.timeout = 'soon'", "lookup.timeout", "\"90s\""),
         ("lookup.ident_port = 70000", "lookup.ident_port", "65535"),

@@ -2,6 +2,7 @@
 
 mod command_line;
 mod crash;
+mod extensions;
 mod harness;
 mod import;
 mod limits;
