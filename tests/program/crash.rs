@@ -15,7 +15,6 @@ pub fn kill(server: &Server, role: &str) {
 
 #[test]
 fn a_crash_restarts_the_binary_that_ran_whatever_is_installed() {
-    // Services add to the state each time that they come back.
     let server = start_installed(Site::new());
     let mut ann = server.user("ann");
     install_other_version(&server);

@@ -37,7 +37,6 @@ fn refusals(spoil: impl FnOnce(&Server, &mut dyn FnMut(&str, &[&str]))) {
 
 #[test]
 fn processes_keep_their_ids_and_run_the_new_binaries() {
-    // Services add to the state each time that they come back.
     let server = start_installed(Site::new());
     let mut ann = server.user("ann");
     let ids = || {
