@@ -2,7 +2,7 @@
 PARSER_TESTS ?= ../shared/parser-tests
 CARGO_TARGET_DIR ?= target
 
-.PHONY: run cluster test simulate test-interop test-clients test-postgres test-atheme test-vectors bench
+.PHONY: run cluster test simulate test-interop test-clients test-postgres test-atheme test-vectors bench bench-history
 
 # Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
 run:
@@ -52,5 +52,8 @@ test-vectors:
 		echo "Set PARSER_TESTS to a folder with the YAML files of ircdocs/parser-tests."; \
 	fi
 
-bench:
+bench: bench-history
 	bench/run $(ARGS)
+
+bench-history:
+	cargo run --release --locked -p ermine-services --example history_pages

@@ -40,6 +40,8 @@ pub enum Change<'a> {
     LoggedIn(&'a User),
     RealName(&'a User),
     Away(&'a User),
+    /// Its read marker for this folded name has moved.
+    Read(&'a User, &'a str),
     UserModes(&'a User, &'a [(char, bool)]),
     Joined(&'a Channel, &'a User),
     Leaving {

@@ -70,7 +70,10 @@ pub struct Member {
     pub(crate) prefixes: Switches,
     /// Sorted.
     #[n(2)]
-    pub(crate) later_stays: Vec<(MemberId, Switches)>,
+    pub(crate) later_stays: Vec<(MemberId, Switches, u64)>,
+    /// The clock of the event that began the stay, as beside each later one.
+    #[cbor(n(3), default)]
+    pub since: u64,
     #[cbor(skip)]
     pub(crate) visible: bool,
 }
@@ -81,7 +84,7 @@ impl Member {
     }
 
     fn all_stays(&self) -> impl Iterator<Item = (MemberId, &Switches)> {
-        let later = self.later_stays.iter().map(|(id, prefixes)| (*id, prefixes));
+        let later = self.later_stays.iter().map(|(id, prefixes, _)| (*id, prefixes));
         std::iter::once((self.id, &self.prefixes)).chain(later)
     }
 
@@ -95,13 +98,14 @@ impl Member {
         self.all_stays().filter(move |stay| stay.1.get(&letter).is_some()).map(|stay| stay.0)
     }
 
-    pub(crate) fn add_stay(&mut self, mut id: MemberId, mut prefixes: Switches) {
+    pub(crate) fn add_stay(&mut self, mut id: MemberId, mut prefixes: Switches, mut since: u64) {
         if id < self.id {
             std::mem::swap(&mut id, &mut self.id);
             std::mem::swap(&mut prefixes, &mut self.prefixes);
+            std::mem::swap(&mut since, &mut self.since);
         }
         let at = self.later_stays.partition_point(|stay| stay.0 < id);
-        self.later_stays.insert(at, (id, prefixes));
+        self.later_stays.insert(at, (id, prefixes, since));
     }
 
     /// Does nothing to the only stay.
@@ -110,7 +114,7 @@ impl Member {
             return self.later_stays.extract_if(.., |stay| stay.0 == id).next().map(|stay| stay.1);
         }
         let next = (!self.later_stays.is_empty()).then(|| self.later_stays.remove(0))?;
-        self.id = next.0;
+        (self.id, self.since) = (next.0, next.2);
         Some(std::mem::replace(&mut self.prefixes, next.1))
     }
 
@@ -158,6 +162,11 @@ impl Channel {
 
     pub fn members(&self) -> impl Iterator<Item = (UserId, &Member)> {
         self.members_after(None)
+    }
+
+    /// Also the hidden ones.
+    pub fn all_members(&self) -> impl Iterator<Item = (UserId, &Member)> {
+        self.members.iter().map(|(user, member)| (*user, member))
     }
 
     pub fn members_after(&self, last: Option<UserId>) -> impl Iterator<Item = (UserId, &Member)> {

@@ -5,10 +5,10 @@ use std::net::IpAddr;
 use ermine_proto::names::{ChannelName, Host, Nick};
 use minicbor::{Decode, Encode};
 
-use crate::records::SavedChannel;
+use crate::records::{AccountId, SavedChannel};
 use crate::{
     AttachmentId, ChannelId, EventId, Identity, Login, MemberId, MetadataWrite, NodeId, NodeInfo,
-    Owner, RegistryChange, Renaming, SharedSettings, Stamp, UserId,
+    Owner, ReadMarkers, RegistryChange, Renaming, SharedSettings, Stamp, UserId,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -192,6 +192,9 @@ pub enum UserUpdate {
     /// Whether it stays with no connection.
     #[n(8)]
     AlwaysOn(#[n(0)] bool),
+    /// Moves read markers forward.
+    #[n(9)]
+    Read(#[n(0)] ReadMarkers),
 }
 
 /// What a letter means is the ircd's business.
@@ -289,6 +292,45 @@ pub enum Signal {
         #[n(2)]
         lines: Vec<String>,
     },
+    #[n(8)]
+    Redact(#[n(0)] Redaction),
+    /// A connection of an always-on user ends.
+    #[n(9)]
+    Absent {
+        #[n(0)]
+        user: UserId,
+        /// The last message from each node that had been delivered where it was.
+        #[n(1)]
+        seen: Vec<EventId>,
+        /// If it timed out, since when it may not have been listening.
+        #[n(2)]
+        silent_since: Option<u64>,
+    },
+}
+
+/// The withdrawal of a message.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Redaction {
+    #[n(0)]
+    pub by: Actor,
+    /// The other side of a private talk may have gone.
+    #[n(1)]
+    pub target: Target,
+    /// The account of that other side.
+    #[n(2)]
+    pub account: Option<AccountId>,
+    /// The target as the command named it.
+    #[n(3)]
+    pub name: String,
+    /// The message's id, clock and time.
+    #[n(4)]
+    pub id: EventId,
+    #[n(5)]
+    pub clock: u64,
+    #[n(6)]
+    pub time: u64,
+    #[n(7)]
+    pub reason: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -20,6 +20,16 @@ pub struct EventId {
     pub sequence: u64,
 }
 
+impl EventId {
+    /// Reads only the spelling that it is shown in.
+    pub fn parse(text: &str) -> Option<Self> {
+        let mut parts = text.split('-').map(|part| u64::from_str_radix(part, 16).ok());
+        let (node, epoch) = (parts.next()??.try_into().ok()?, parts.next()??.try_into().ok()?);
+        let id = Self { node: NodeId(node), epoch, sequence: parts.next()?? };
+        (id.to_string() == text).then_some(id)
+    }
+}
+
 impl fmt::Display for EventId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:x}-{:x}-{:x}", self.node.0, self.epoch, self.sequence)
@@ -52,4 +62,22 @@ pub struct Stamp {
     pub clock: u64,
     #[n(1)]
     pub node: NodeId,
+}
+
+impl Stamp {
+    pub const MAX: Self = Self { clock: u64::MAX, node: NodeId(u32::MAX) };
+
+    /// The least of this millisecond.
+    pub fn at(millis: u64) -> Self {
+        Self { clock: millis.saturating_mul(1 << 16), node: NodeId(0) }
+    }
+
+    /// The least that is greater.
+    #[must_use]
+    pub fn next(self) -> Self {
+        match self.node.0.checked_add(1) {
+            Some(node) => Self { node: NodeId(node), ..self },
+            None => Self { clock: self.clock.saturating_add(1), node: NodeId(0) },
+        }
+    }
 }

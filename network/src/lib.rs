@@ -13,6 +13,7 @@ mod garbage;
 mod id;
 mod log;
 mod lww;
+mod markers;
 mod metadata;
 mod presence;
 pub mod records;
@@ -24,11 +25,12 @@ mod user;
 pub use change::{Change, Departure, Observer};
 pub use channel::{Channel, ListEntry, Member, Topic};
 pub use event::{
-    Action, Actor, Event, Message, MessageKind, ModeChange, Signal, Target, UserUpdate,
+    Action, Actor, Event, Message, MessageKind, ModeChange, Redaction, Signal, Target, UserUpdate,
 };
 pub use garbage::Mark;
 pub use id::{AttachmentId, ChannelId, EventId, MemberId, NodeId, Stamp, UserId};
 pub use log::{BadPacket, Log, LogConfig, PeerStatus, Step, Time, Wire};
+pub use markers::ReadMarkers;
 pub use metadata::{Metadata, MetadataWrite, Owner};
 pub use registry::{Progress, RegistryChange, ServicesInfo, Term};
 pub use renaming::Renaming;

@@ -43,6 +43,50 @@ pub struct Account {
     pub generation: u32,
     #[cbor(n(7), default)]
     pub presence: Presence,
+    /// For its private talk.
+    #[cbor(n(8), default)]
+    pub history: HistoryPolicy,
+}
+
+/// What is kept of a channel's or an account's past. The network's own limits hold as well.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct HistoryPolicy {
+    #[n(0)]
+    pub is_off: bool,
+    /// Each member reads only what followed its joining.
+    #[n(1)]
+    pub since_joining: bool,
+    /// What is older than this time is gone, even where it has yet to be removed.
+    #[n(2)]
+    pub erased_at: u64,
+    /// Milliseconds.
+    #[n(3)]
+    pub max_age: Option<u64>,
+    /// Bytes.
+    #[n(4)]
+    pub max_size: Option<u64>,
+}
+
+impl HistoryPolicy {
+    /// Either way, nothing from before the change is kept.
+    pub fn switch(&mut self, on: bool, now: u64) {
+        if self.is_off == on {
+            (self.is_off, self.erased_at) = (!on, now);
+        }
+    }
+
+    /// That of talk between two accounts, either of which may opt out.
+    #[must_use]
+    pub fn with(self, other: Self) -> Self {
+        let erased_at = self.erased_at.max(other.erased_at);
+        Self { is_off: self.is_off || other.is_off, erased_at, ..self }
+    }
+
+    /// The time of the oldest message that may be kept, given the network's greatest age.
+    pub fn horizon(&self, now: u64, max_age: u64) -> u64 {
+        let max_age = self.max_age.map_or(max_age, |own| own.min(max_age));
+        if self.is_off { u64::MAX } else { now.saturating_sub(max_age).max(self.erased_at) }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
@@ -157,6 +201,8 @@ pub struct Registration {
     pub topic_lock: bool,
     #[n(8)]
     pub entry_message: Option<String>,
+    #[cbor(n(9), default)]
+    pub history: HistoryPolicy,
 }
 
 impl Registration {

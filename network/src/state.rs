@@ -134,6 +134,11 @@ impl Network {
         self.facts.users.get(&id).map(Box::as_ref).filter(|user| user.visible)
     }
 
+    /// Also a hidden one.
+    pub fn any_user(&self, id: UserId) -> Option<&User> {
+        self.facts.users.get(&id).map(Box::as_ref)
+    }
+
     pub fn user_named(&self, nick: &str) -> Option<&User> {
         self.user(self.indexes.nicks.holder(&self.case_mapping().fold(nick))?)
     }

@@ -8,7 +8,7 @@ use minicbor::{Decode, Encode};
 
 use crate::lww::{Lww, Switches};
 use crate::records::{Account, AccountId};
-use crate::{Actor, AttachmentId, ChannelId, EventId, Metadata, NodeId, UserId};
+use crate::{Actor, AttachmentId, ChannelId, EventId, Metadata, NodeId, ReadMarkers, UserId};
 
 /// What is known of a user from how it connected.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -88,6 +88,8 @@ pub struct User {
     pub(crate) always_on: Lww<bool>,
     #[n(13)]
     pub(crate) metadata: Option<Box<Metadata>>,
+    #[cbor(n(14), default)]
+    pub(crate) markers: ReadMarkers,
     /// Someone is at one of its connections in reach.
     #[cbor(skip)]
     pub(crate) is_present: bool,
@@ -173,6 +175,10 @@ impl User {
 
     pub fn accepted(&self) -> &[UserId] {
         &self.accepted.value
+    }
+
+    pub fn markers(&self) -> &ReadMarkers {
+        &self.markers
     }
 
     pub fn channels(&self) -> &[ChannelId] {

@@ -109,6 +109,7 @@ impl Sim {
                 let user = self.machines[node].core.network().user_named(message.params[0]);
                 client.user = user.map(|user| user.id);
             }
+            let number = number.filter(|_| !client.batches.is_history(&message));
             let read = client.read(&message);
             for reflex in client.reflexes(id, &message) {
                 self.feed(node, 0, Stimulus::Line(id, reflex));

@@ -5,13 +5,16 @@ use fastrand::Rng;
 use crate::plan::Plan;
 use crate::{ClientId, Sim, Stimulus};
 
-const CAPS: [&str; 14] = [
+const CAPS: [&str; 17] = [
     "away-notify",
     "batch",
     "draft/channel-rename",
     "draft/metadata-3",
     "draft/multiline",
     "draft/pre-away",
+    "draft/event-playback",
+    "draft/message-redaction",
+    "draft/read-marker",
     "echo-message",
     "extended-monitor",
     "extended-join",
@@ -21,6 +24,8 @@ const CAPS: [&str; 14] = [
     "server-time",
     "userhost-in-names",
 ];
+
+const EPOCH: &str = "timestamp=1970-01-01T00:00:00.000Z";
 
 fn pick<'a>(rng: &mut Rng, from: &[&'a str]) -> &'a str {
     from[rng.usize(..from.len())]
@@ -52,6 +57,7 @@ struct Words {
     /// A member of that.
     member: String,
     runs_home: bool,
+    message_id: String,
 }
 
 impl Words {
@@ -105,15 +111,19 @@ impl Words {
     }
 
     fn command(&self, rng: &mut Rng) -> String {
-        let Self { nick, channel, home, member, runs_home } = self;
+        let Self { nick, channel, home, member, runs_home, .. } = self;
         if rng.u8(..20) < if *runs_home { 14 } else { 1 } {
             return self.order(rng);
         }
         let number = rng.u16(..);
-        match rng.u8(..108) {
+        match rng.u8(..114) {
             100..106 => metadata(rng, "*"),
             106 => "AWAY *".into(),
             107 => "ISUPPORT".into(),
+            108 | 109 => format!("CHATHISTORY LATEST {} * 5", pick(rng, &[home, member])),
+            110 => format!("CHATHISTORY TARGETS {EPOCH} timestamp=2262-01-01T00:00:00.000Z 5"),
+            111 => format!("MARKREAD {home} timestamp=1970-01-01T00:00:00.{:03}Z", number % 1000),
+            112 | 113 => format!("REDACT {home} {}", self.message_id),
             0..45 => format!("JOIN {channel} key"),
             45..60 => format!("PART {home} :bye"),
             60 => "JOIN 0".into(),
@@ -188,7 +198,11 @@ impl Sim {
                 self.say(id, "BATCH -x".into());
             }
             _ => {
-                let line = words.command(&mut self.rng);
+                let mut line = words.command(&mut self.rng);
+                // Without a batch, the past could not be told from the present.
+                if line.starts_with("CHATHISTORY") && !self.clients[id.0].has_labels {
+                    line = format!("MARKREAD {}", words.home);
+                }
                 self.say(id, line);
             }
         }
@@ -214,6 +228,7 @@ impl Sim {
         let (runs_home, _, home) = preferred.unwrap_or((false, 0, &channel));
         let home = home.to_owned();
         let member = rng.choice(view.members(&home)).unwrap_or(&nick).to_owned();
-        Words { nick, channel, home, member, runs_home }
+        let message_id = self.clients[id.0].last_message_id.clone();
+        Words { nick, channel, home, member, runs_home, message_id }
     }
 }

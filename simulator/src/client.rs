@@ -31,6 +31,7 @@ pub struct Client {
     /// It has asked something slow, and says no more until the PONG that follows the answer.
     pub(crate) is_waiting: bool,
     pub(crate) has_labels: bool,
+    pub(crate) last_message_id: String,
     pub(crate) batches: Batches,
 }
 
@@ -45,6 +46,7 @@ impl Client {
             epoch,
             is_waiting: false,
             has_labels: caps.contains("batch") && caps.contains("labeled-response"),
+            last_message_id: "none".into(),
             batches: Batches::new(caps.contains("batch")),
         }
     }
@@ -52,6 +54,12 @@ impl Client {
     pub(crate) fn read(&mut self, message: &Message<'_>) -> Checked {
         self.is_waiting &= message.command != "PONG";
         self.batches.read(message)?;
+        if self.batches.is_history(message) {
+            return Ok(());
+        }
+        if let Some(id) = message.tag("msgid").filter(|_| message.command == "PRIVMSG") {
+            id.clone_into(&mut self.last_message_id);
+        }
         self.view.read(message)
     }
 

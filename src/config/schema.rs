@@ -5,7 +5,9 @@ use std::path::PathBuf;
 
 use ermine_proto::CaseMapping;
 use ermine_services::{AccountsConfig, MailConfig, ServicesConfig};
-use ermine_settings::{Channels, Charset, Contact, Limits, Lookups, Oper, Secret, Settings, Span};
+use ermine_settings::{
+    Channels, Charset, Contact, History, Limits, Lookups, Oper, Secret, Settings, Span,
+};
 use figment::value::{Dict, Value};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -27,6 +29,7 @@ pub(super) struct Document {
     pub lookup: Lookup,
     pub contact: Contact,
     pub channels: Channels,
+    pub history: History,
     pub limits: Limits,
     pub oper: Vec<Oper>,
     pub mesh: mesh::Section,

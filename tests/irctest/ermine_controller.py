@@ -1,5 +1,6 @@
 """Runs Ermine under progval/irctest. docs/testing.md gives the command."""
 
+import collections
 import functools
 import json
 import shutil
@@ -7,7 +8,11 @@ import socketserver
 import subprocess
 import threading
 
-from irctest.basecontrollers import BaseServerController, DirectoryBasedController
+from irctest.basecontrollers import (
+    BaseServerController,
+    DirectoryBasedController,
+    TestCaseControllerConfig,
+)
 from irctest.cases import BaseServerTestCase
 from irctest.specifications import Capabilities, OptionalBehaviors
 
@@ -43,6 +48,7 @@ name = "My.Little.Services"
 
 [accounts]
 min_password_length = 1
+always_on = {always_on}
 register_before_connect = {register_before_connect}
 {mail}
 """
@@ -88,6 +94,18 @@ def hash_password(password: str) -> str:
     ).strip()
 
 
+def wants_always_on(wanted: TestCaseControllerConfig) -> bool:
+    """irctest can ask for that default only by editing Ergo's configuration."""
+
+    def table() -> collections.defaultdict:
+        return collections.defaultdict(table)
+
+    config = table()
+    if wanted.ergo_config:
+        wanted.ergo_config(config)
+    return config["accounts"]["multiclient"]["always-on"] == "opt-out"
+
+
 class ErmineController(BaseServerController, DirectoryBasedController):
     software_name = "Ermine"
     supported_sasl_mechanisms = frozenset({"PLAIN", "EXTERNAL", "SCRAM-SHA-256"})
@@ -105,9 +123,11 @@ class ErmineController(BaseServerController, DirectoryBasedController):
             Capabilities.EXTENDED_JOIN,
             Capabilities.EXTENDED_MONITOR,
             Capabilities.LABELED_RESPONSE,
+            Capabilities.MESSAGE_REDACTION,
             Capabilities.MESSAGE_TAGS,
             Capabilities.MULTILINE,
             Capabilities.MULTI_PREFIX,
+            Capabilities.READ_MARKER,
             Capabilities.SERVER_TIME,
             Capabilities.SETNAME,
         }
@@ -177,6 +197,7 @@ class ErmineController(BaseServerController, DirectoryBasedController):
                 register_before_connect=json.dumps(
                     wanted.account_registration_before_connect
                 ),
+                always_on=json.dumps(wants_always_on(wanted)),
                 mail=MAIL.format(port=mail_port()) if needs_mail else "",
             )
         )

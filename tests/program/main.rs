@@ -4,6 +4,7 @@ mod command_line;
 mod crash;
 mod extensions;
 mod harness;
+mod history;
 mod import;
 mod limits;
 mod lookups;

@@ -40,6 +40,10 @@ impl Caps {
     pub const PERSISTENCE: Self = Self(1 << 50);
     pub const MULTILINE: Self = Self(1 << 32);
     pub const RELAYMSG: Self = Self(1 << 33);
+    pub const CHATHISTORY: Self = Self(1 << 19);
+    pub const EVENT_PLAYBACK: Self = Self(1 << 20);
+    pub const MESSAGE_REDACTION: Self = Self(1 << 21);
+    pub const READ_MARKER: Self = Self(1 << 22);
     pub const EXTENDED_MONITOR: Self = Self(1 << 34);
     pub const NO_IMPLICIT_NAMES: Self = Self(1 << 35);
     pub const PRE_AWAY: Self = Self(1 << 36);
@@ -87,12 +91,16 @@ const TABLE: &[(&str, Caps)] = &[
     ("cap-notify", Caps::CAP_NOTIFY),
     ("chghost", Caps::CHGHOST),
     ("draft/channel-rename", Caps::CHANNEL_RENAME),
+    ("draft/chathistory", Caps::CHATHISTORY),
+    ("draft/event-playback", Caps::EVENT_PLAYBACK),
     ("draft/extended-isupport", Caps::EXTENDED_ISUPPORT),
+    ("draft/message-redaction", Caps::MESSAGE_REDACTION),
     ("draft/metadata-2", Caps::METADATA_2),
     ("draft/metadata-3", Caps::METADATA_3),
     ("draft/multiline", Caps::MULTILINE),
     ("draft/persistence", Caps::PERSISTENCE),
     ("draft/pre-away", Caps::PRE_AWAY),
+    ("draft/read-marker", Caps::READ_MARKER),
     ("draft/relaymsg", Caps::RELAYMSG),
     ("echo-message", Caps::ECHO_MESSAGE),
     ("extended-join", Caps::EXTENDED_JOIN),

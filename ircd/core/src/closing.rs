@@ -52,6 +52,7 @@ impl Core {
             user.is_always_on() || user.attachments().iter().any(|other| other.id != attachment)
         });
         let reason = clip(reason, lengths::REASON).to_owned();
+        self.announce_absence(user, attachment);
         self.emit(match stays {
             true => Action::Detach { user, attachment, reason },
             false => Action::Quit { user, reason, killer: None },
@@ -83,6 +84,7 @@ impl Core {
 
     pub(crate) fn shut_down(&mut self, reason: String) {
         self.disconnect_together(self.local.connections.ids(), &reason);
+        self.hand_over_now();
         self.local.shutdown = Some(reason);
     }
 
@@ -96,6 +98,7 @@ impl Core {
 
     pub(crate) fn release(&mut self, id: ConnectionId) {
         let Some(connection) = self.local.connections.remove(id) else { return };
+        self.local.history.forget_replay(id);
         let indexes = &mut self.local.indexes;
         indexes.count_out(&connection);
         indexes.timers.remove(&(connection.timer, id));

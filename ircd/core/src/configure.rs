@@ -1,13 +1,14 @@
 //! Settings: this node's own, and those that hold on the whole network.
 
 use ermine_network::{Action, LogConfig, NodeId, SharedSettings};
-use ermine_settings::{Channels, Limits, Oper, Settings};
+use ermine_settings::{Channels, History, Limits, Oper, Settings};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use crate::context::Context;
 use crate::modes::channel::{self, Kind};
+use crate::replication::FollowUp;
 use crate::{Core, isupport};
 
 /// The network-wide settings, less the case mapping, which is part of the state, and the
@@ -17,6 +18,7 @@ use crate::{Core, isupport};
 struct Shared {
     server: SharedServer,
     channels: Channels,
+    history: History,
     limits: Limits,
 }
 
@@ -31,6 +33,7 @@ impl Shared {
         Self {
             server: SharedServer { network: settings.network.clone() },
             channels: settings.channels.clone(),
+            history: settings.history.clone(),
             // An address range means something different on each machine.
             limits: Limits { exempt: Vec::new(), ..settings.limits.clone() },
         }
@@ -39,6 +42,7 @@ impl Shared {
     fn impose(self, on: &mut Settings) {
         on.network = self.server.network;
         on.channels = self.channels;
+        on.history = self.history;
         on.limits = Limits { exempt: std::mem::take(&mut on.limits.exempt), ..self.limits };
     }
 }
@@ -152,6 +156,9 @@ impl Core {
         let local = &mut self.local;
         let former = std::mem::replace(&mut local.settings, settings);
         local.whowas.truncate(local.settings.limits.whowas_entries);
+        if former.history != local.settings.history {
+            local.follow_ups.push_back(FollowUp::ReviewServices);
+        }
         if former.limits != local.settings.limits {
             for id in local.connections.ids() {
                 if let Some(connection) = local.connections.get_mut(id) {

@@ -17,9 +17,11 @@ use crate::intake::Backlog;
 use crate::registration::Registration;
 use crate::waits::{Awaited, Wait};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub struct ConnectionId {
+    #[n(0)]
     pub listener: ListenerId,
+    #[n(1)]
     pub token: Token,
 }
 

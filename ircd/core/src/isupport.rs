@@ -9,7 +9,7 @@ use crate::caps::Caps;
 use crate::context::Context;
 use crate::modes::channel::{self, Kind};
 use crate::modes::user;
-use crate::{bans, commands, lengths};
+use crate::{bans, commands, history, lengths};
 
 /// A line has room for 15 parameters, of which the nick and the text are two.
 const TOKENS_PER_LINE: usize = 13;
@@ -40,6 +40,7 @@ pub fn tokens(settings: &Settings) -> Vec<String> {
         format!("CHANMODES={}", groups.join(",")),
         format!("CHANNELLEN={}", ChannelName::MAX_LEN),
         format!("CHANTYPES={}", ChannelName::PREFIX),
+        format!("CHATHISTORY={}", history::MAX_PAGE),
         "CNOTICE".into(),
         "CPRIVMSG".into(),
         format!("DEAF={}", user::DEAF),
@@ -55,6 +56,7 @@ pub fn tokens(settings: &Settings) -> Vec<String> {
         format!("MAXLIST={}", Vec::from_iter(list_limits).join(",")),
         format!("MODES={}", channel::MAX_PARAMETERS),
         format!("MONITOR={}", limits.monitor_entries),
+        "MSGREFTYPES=msgid,timestamp".into(),
         format!("NAMELEN={}", lengths::REAL_NAME),
         "NAMESX".into(),
         format!("NETWORK={}", escape(&settings.network)),

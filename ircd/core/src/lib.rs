@@ -16,6 +16,7 @@ mod connection;
 mod context;
 mod dispatch;
 mod following;
+mod history;
 mod intake;
 mod io;
 mod isupport;
@@ -100,7 +101,11 @@ impl Core {
             return Some(self.local.now.steady);
         }
         let timer = self.local.indexes.timers.first().map(|timer| timer.0);
-        [timer, self.log.next_deadline(), self.local.hosting.deadline].into_iter().flatten().min()
+        let Local { hosting, history, .. } = &self.local;
+        [timer, self.log.next_deadline(), hosting.deadline, history.deadline()]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     /// The requests still unanswered, to issue again after a restore or for a new worker.

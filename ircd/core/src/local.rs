@@ -13,6 +13,7 @@ use crate::caps::Caps;
 use crate::commands::FormerUser;
 use crate::connection::{Connection, ConnectionId, Connections, Receiver};
 use crate::following::Followers;
+use crate::history::History;
 use crate::merging::Migrant;
 use crate::modes::user::{DEAF, SERVER_NOTICES};
 use crate::outbox::{Outbox, Tags};
@@ -84,6 +85,8 @@ pub struct Local {
     /// As it was when users were last reviewed.
     #[cbor(n(20), default)]
     pub always_on_by_default: bool,
+    #[cbor(n(21), default)]
+    pub history: History,
 }
 
 /// What follows from the connections and the network, and is rebuilt after a restore.
@@ -175,6 +178,7 @@ impl Local {
             migrants: Vec::new(),
             hosting: Hosting::default(),
             services_caps: BTreeMap::new(),
+            history: History::default(),
             indexes: Indexes::default(),
             outranked: Vec::new(),
             acting: None,

@@ -15,6 +15,7 @@ use crate::{Core, MeshOrder, Peer, PeerStatus};
 pub enum FollowUp {
     Release(ConnectionId),
     AskForDrain(ConnectionId),
+    Replay(ConnectionId),
     KeepGuestNick(UserId),
     AdoptSettings,
     ReviewServices,
@@ -45,6 +46,7 @@ impl Core {
     /// Makes an event and applies it at once, so that replies keep the order of commands.
     pub(crate) fn emit(&mut self, action: Action) -> EventId {
         let event = self.log.author(self.local.now.into(), action, &mut self.local.out);
+        self.local.note_for_history(&self.network, &event);
         self.network.apply(&event, &mut Announcer::of(&event, &mut self.local));
         event.id
     }
@@ -76,6 +78,7 @@ impl Core {
         match follow_up {
             FollowUp::Release(id) => self.release(id),
             FollowUp::AskForDrain(id) => self.ask_for_drain(id),
+            FollowUp::Replay(id) => self.begin_replay(id),
             FollowUp::KeepGuestNick(user) => self.keep_guest_nick(user),
             FollowUp::ReviewServices => self.review_services(),
             FollowUp::ReviewAccount(account) => self.review_account(account),
@@ -138,6 +141,7 @@ impl Core {
         if may_split {
             self.begin_group("netsplit", event.id.node);
         }
+        self.local.note_for_history(&self.network, event);
         self.network.apply(event, &mut Announcer::of(event, &mut self.local));
         if may_split {
             self.local.out.end_group();
@@ -147,6 +151,9 @@ impl Core {
     fn set_hidden(&mut self, node: NodeId, hidden: bool) {
         if self.network.is_hidden(node) == hidden {
             return;
+        }
+        if hidden {
+            self.local.note_lost_node(&self.network, node);
         }
         self.begin_group(if hidden { "netsplit" } else { "netjoin" }, node);
         self.network.set_hidden(node, hidden, &mut Announcer::of_split(&mut self.local));

@@ -9,6 +9,7 @@ use minicbor::{Decode, Encode};
 use crate::commands::{ChannelListing, EtraceListing, JoinListing, PasswordCheck, WhoListing};
 use crate::connection::ConnectionId;
 use crate::context::{Context, Outcome};
+use crate::history::{self, Inquiry, Playback};
 use crate::outbox::Label;
 use crate::replication::FollowUp;
 use crate::services::PendingCall;
@@ -44,6 +45,9 @@ pub enum Awaited {
     Answer(#[n(0)] EventId, #[n(1)] String),
     #[n(4)]
     Services(#[n(0)] Box<PendingCall>),
+    /// The store's part of the answer.
+    #[n(5)]
+    History(#[n(0)] RequestId, #[n(1)] Box<Inquiry>),
 }
 
 impl Awaited {
@@ -51,6 +55,7 @@ impl Awaited {
         match self {
             Self::Password(check) => Some(check.id),
             Self::Services(call) => Some(call.request_id()),
+            Self::History(request, _) => Some(*request),
             _ => None,
         }
     }
@@ -67,6 +72,8 @@ pub enum Listing {
     Etrace(#[n(0)] EtraceListing),
     #[n(3)]
     Joins(#[n(0)] JoinListing),
+    #[n(4)]
+    History(#[n(0)] Playback),
     #[n(8)]
     Metadata(#[n(0)] crate::metadata::SyncListing),
 }
@@ -81,6 +88,7 @@ impl Context<'_> {
                 None
             }
             Awaited::Services(_) => Some(PendingCall::first_repeat(self.now())),
+            Awaited::History(..) => Some(self.now() + history::PATIENCE),
             Awaited::Password(_) | Awaited::Answer(..) => Some(self.now() + PATIENCE),
         };
         self.connection_mut().wait = Some(Box::new(Wait { awaited, deadline, label: None }));
@@ -94,6 +102,7 @@ impl Context<'_> {
             Listing::Who(listing) => listing.send_page(self)?,
             Listing::Etrace(listing) => listing.send_page(self),
             Listing::Joins(listing) => listing.send_page(self),
+            Listing::History(playback) => playback.send_page(self),
             Listing::Metadata(listing) => listing.send_page(self),
         };
         if has_more {
@@ -144,6 +153,7 @@ impl Core {
             self.local.indexes.requests.remove(&request);
         }
         self.respond(id, label, |cx| finish(cx, awaited));
+        self.begin_replay(id);
         self.run_backlog(id);
     }
 
@@ -184,6 +194,7 @@ impl Core {
             Awaited::Password(check) => check.conclude(cx, Verdict::Busy),
             Awaited::Answer(_, command) => Err(RPL_TRYAGAIN.arg(command)),
             Awaited::Services(call) => call.conclude(cx),
+            Awaited::History(_, inquiry) => inquiry.go_on(cx, None),
             Awaited::Lookup | Awaited::Drain(_) => Ok(()),
         });
     }

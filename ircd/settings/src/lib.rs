@@ -29,6 +29,7 @@ pub struct Settings {
     pub contact: Contact,
     pub lookup: Lookups,
     pub channels: Channels,
+    pub history: History,
     pub limits: Limits,
     pub opers: Vec<Oper>,
     pub mesh: Mesh,
@@ -49,6 +50,7 @@ impl Default for Settings {
             contact: Contact::default(),
             lookup: Lookups::default(),
             channels: Channels::default(),
+            history: History::default(),
             limits: Limits::default(),
             opers: Vec::new(),
             mesh: Mesh::default(),
@@ -100,6 +102,37 @@ pub struct Channels {
 impl Default for Channels {
     fn default() -> Self {
         Self { default_modes: "nt".into() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct History {
+    /// Nothing older is shown or stored.
+    pub max_age: Span,
+    /// What each node keeps in memory: in all, and of one conversation.
+    pub recent_size: Size,
+    pub recent_size_each: Size,
+    /// What services store: in all, and of one conversation.
+    pub stored_size: Size,
+    pub stored_size_each: Size,
+    /// What may wait for services to store it.
+    pub backlog_size: Size,
+    /// How many missed messages are sent to a client that cannot ask for them.
+    pub replay_messages: usize,
+}
+
+impl Default for History {
+    fn default() -> Self {
+        Self {
+            max_age: Span::seconds(90 * 24 * 3600),
+            recent_size: Size(16 << 20),
+            recent_size_each: Size(256 << 10),
+            stored_size: Size(1 << 30),
+            stored_size_each: Size(64 << 20),
+            backlog_size: Size(32 << 20),
+            replay_messages: 500,
+        }
     }
 }
 

@@ -26,6 +26,13 @@ impl Span {
         Self(Duration::from_secs(seconds))
     }
 
+    pub fn parse(text: &str) -> Option<Self> {
+        match text.trim().parse() {
+            Ok(seconds) => Some(Self::seconds(seconds)),
+            Err(_) => humantime::parse_duration(text).ok().map(Self),
+        }
+    }
+
     /// Capped at a century, so that adding it to a time cannot overflow.
     pub fn millis(self) -> u64 {
         self.0.min(Duration::from_secs(100 * 365 * 86_400)).as_millis() as u64
@@ -42,10 +49,7 @@ impl<'de> Deserialize<'de> for Span {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Quantity::deserialize(deserializer).ok() {
             Some(Quantity::Number(seconds)) => Some(Self::seconds(seconds)),
-            Some(Quantity::Text(text)) => match text.trim().parse() {
-                Ok(seconds) => Some(Self::seconds(seconds)),
-                Err(_) => humantime::parse_duration(&text).ok().map(Self),
-            },
+            Some(Quantity::Text(text)) => Self::parse(&text),
             None => None,
         }
         .ok_or_else(|| D::Error::custom(r#"expected a duration such as "90s" or "2m""#))
@@ -56,14 +60,19 @@ impl<'de> Deserialize<'de> for Span {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct Size(pub usize);
 
+impl Size {
+    pub fn parse(text: &str) -> Option<Self> {
+        usize::try_from(text.parse::<bytesize::ByteSize>().ok()?.0).ok().map(Self)
+    }
+}
+
 impl<'de> Deserialize<'de> for Size {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Quantity::deserialize(deserializer).ok() {
-            Some(Quantity::Number(bytes)) => Some(bytes),
-            Some(Quantity::Text(text)) => text.parse().ok().map(|size: bytesize::ByteSize| size.0),
+            Some(Quantity::Number(bytes)) => usize::try_from(bytes).ok().map(Self),
+            Some(Quantity::Text(text)) => Self::parse(&text),
             None => None,
         }
-        .and_then(|bytes| usize::try_from(bytes).ok().map(Self))
         .ok_or_else(|| D::Error::custom(r#"expected a size such as "64KiB" or "1MB""#))
     }
 }

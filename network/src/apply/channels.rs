@@ -53,10 +53,11 @@ impl Network {
         };
         let (stay, prefixes) = (MemberId(event.id), Switches::on(prefixes, event.stamp()));
         if let Some(member) = channel.members.get_mut(&user.id) {
-            return member.add_stay(stay, prefixes);
+            return member.add_stay(stay, prefixes, event.clock);
         }
         user.channels.insert(user.channels.partition_point(|other| *other < id), id);
-        let member = Member { id: stay, prefixes, later_stays: Vec::new(), visible: false };
+        let (later_stays, since) = (Vec::new(), event.clock);
+        let member = Member { id: stay, prefixes, later_stays, since, visible: false };
         channel.members.insert(user.id, member);
         self.garbage.refilled(id);
         if user.visible {

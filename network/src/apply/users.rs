@@ -6,8 +6,8 @@ use ermine_proto::names::Nick;
 
 use crate::lww::{Lww, Switches, last_writes};
 use crate::{
-    Attachment, AttachmentId, Change, Departure, Event, Identity, Network, Observer, Stamp, User,
-    UserId, UserUpdate,
+    Attachment, AttachmentId, Change, Departure, Event, Identity, Network, Observer, ReadMarkers,
+    Stamp, User, UserId, UserUpdate,
 };
 
 /// The user mode by which `Connect` says that its connection has TLS.
@@ -48,6 +48,7 @@ impl Network {
             always_on: Lww::default(),
             metadata: None,
             is_present: false,
+            markers: ReadMarkers::default(),
             home: None,
             guest: None,
             channels: Vec::new(),
@@ -182,6 +183,11 @@ impl Network {
                 if user.always_on.write(stamp, *on) {
                     self.tell_of_user(id, observer, Change::AlwaysOn);
                     self.review_presence(id, Departure::Quit("No longer always on"), observer);
+                }
+            }
+            UserUpdate::Read(markers) => {
+                for name in user.markers.merge(markers) {
+                    self.tell_of_user(id, observer, |user| Change::Read(user, name));
                 }
             }
             UserUpdate::Host(host) => {

@@ -5,6 +5,7 @@ mod blobs;
 mod cluster;
 mod conflicts;
 mod joining;
+mod markers;
 mod node;
 mod orders;
 mod packets;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use ermine_network::{
     Action, AttachmentId, ChannelId, Event, EventId, MemberId, MetadataWrite, Network, NodeId,
-    Owner, UserId, UserUpdate,
+    Owner, ReadMarkers, UserId, UserUpdate,
 };
 use ermine_proto::CaseMapping;
 use ermine_proto::names::ChannelName;
@@ -27,7 +27,7 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
     let member = MemberId(pick(|a| matches!(a, Action::Join { .. } | Action::Create { .. })));
     let attachment =
         AttachmentId(pick(|a| matches!(a, Action::Connect { .. } | Action::Attach { .. })));
-    match rng.u8(..33) {
+    match rng.u8(..34) {
         23 | 24 => Action::SetAbsent(user, attachment, rng.bool()),
         25..29 => {
             let owner = if rng.bool() { Owner::User(user) } else { Owner::Channel(channel) };
@@ -39,7 +39,7 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
                 MetadataWrite { values, is_whole: rng.u8(..4) == 0 },
             )
         }
-        29.. => network.channel(channel).map_or(quit(user), |channel| {
+        29..33 => network.channel(channel).map_or(quit(user), |channel| {
             let name = ChannelName::new(any_channel_name(rng)).unwrap();
             Action::Rename(Box::new(network.renaming(channel, name, server(), String::new())))
         }),
@@ -51,6 +51,7 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
         },
         20 | 21 => Action::Detach { user, attachment, reason: "Gone".into() },
         22 => Action::Update(user, UserUpdate::AlwaysOn(rng.bool())),
+        33 => Action::Update(user, UserUpdate::Read(ReadMarkers::one(any_nick(rng), rng.u64(..4)))),
         13.. => crate::registry::any_from_services(rng, channel),
         0 => connect("0guest"),
         1 => rename(user, if rng.bool() { "0guest" } else { any_nick(rng) }),

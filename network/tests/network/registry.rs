@@ -26,6 +26,7 @@ pub fn account(id: u64, name: &str) -> Account {
         host: None,
         generation: 0,
         presence: Default::default(),
+        history: Default::default(),
     }
 }
 
@@ -40,6 +41,7 @@ pub fn register(id: u64, channel: ChannelId) -> RegistryChange {
         mode_lock: BTreeMap::from([('n', Some(String::new()))]),
         topic_lock: true,
         entry_message: None,
+        history: Default::default(),
     };
     RegistryChange::Channel(registration, channel)
 }

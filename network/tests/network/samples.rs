@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use ermine_network::records::{AccountId, RegistrationId};
 use ermine_network::{
     Action, Actor, AttachmentId, ChannelId, Event, EventId, MemberId, Message, MessageKind,
-    Network, NodeId, RegistryChange, Signal, Target, UserId, UserUpdate,
+    Network, NodeId, ReadMarkers, Redaction, RegistryChange, Signal, Target, UserId, UserUpdate,
 };
 use ermine_proto::CaseMapping;
 use ermine_proto::names::Host;
@@ -79,6 +79,7 @@ pub fn events() -> Vec<Event> {
         UserUpdate::Silenced(vec!["x!*@*".into()]),
         UserUpdate::Accepted(vec![user]),
         UserUpdate::Account(Some((&account(1, "ann")).into())),
+        UserUpdate::Read(ReadMarkers::one("#a", 7)),
         UserUpdate::Host(Host::new("ann.example")),
     ];
     let signals = [
@@ -89,6 +90,17 @@ pub fn events() -> Vec<Event> {
         Signal::Knock { by: by(), channel, text: Some(text()) },
         Signal::Call { by: by(), user },
         Signal::Wallops { by: by(), text: text() },
+        Signal::Absent { user: ann, seen: vec![nth(24)], silent_since: Some(7) },
+        Signal::Redact(Redaction {
+            by: by(),
+            target: Target::User(user),
+            account: Some(AccountId(1)),
+            name: "bob".into(),
+            id: nth(24),
+            clock: 24 << 40,
+            time: 24 << 24,
+            reason: Some(text()),
+        }),
         Signal::OperNotice(text()),
         Signal::Query { asker: ann, node: NodeId(2), command: "TIME".into(), subject: None },
         Signal::Answer { asker: ann, query: nth(24), lines: vec![text()] },

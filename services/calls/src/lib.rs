@@ -5,6 +5,7 @@
 //! start over with an [`Offer`].
 
 mod call;
+pub mod history;
 mod link;
 
 pub use call::{

@@ -6,6 +6,7 @@ use ermine_network::records::{
 use ermine_proto::CaseMapping;
 use minicbor::{Decode, Encode};
 
+use crate::history::{Ask, Told};
 use crate::{Answer, Call, CallId};
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -29,6 +30,8 @@ pub enum FromServices {
     /// `Ready`.
     #[n(5)]
     Users(#[n(0)] Vec<(AccountId, SavedUser)>),
+    #[n(6)]
+    History(#[n(0)] CallId, #[n(1)] Told),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -55,6 +58,9 @@ pub enum ToServices {
     /// Likewise for an account's always-on user. None if it has none.
     #[n(4)]
     SaveUser(#[n(0)] AccountId, #[n(1)] Option<SavedUser>),
+    /// It gets no answer unless it succeeds.
+    #[n(5)]
+    History(#[n(0)] CallId, #[n(1)] Ask),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

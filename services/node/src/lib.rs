@@ -13,6 +13,7 @@ mod directory;
 mod expiring;
 mod foreign_hash;
 mod handle;
+mod history;
 mod import;
 mod link;
 mod login;

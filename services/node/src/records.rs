@@ -3,7 +3,7 @@
 
 use ermine_calls::{Answer, CallId, Hidden};
 use ermine_network::records::{
-    Account, AccountId, Presence, Registration, SavedChannel, SavedUser,
+    Account, AccountId, HistoryPolicy, Presence, Registration, SavedChannel, SavedUser,
 };
 use ermine_proto::names::{Host, Nick};
 use minicbor::{Decode, Decoder, Encode};
@@ -97,6 +97,8 @@ pub struct StoredAccount {
     /// Its always-on user.
     #[n(17)]
     pub user: Option<Box<SavedUser>>,
+    #[cbor(n(18), default)]
+    pub history: HistoryPolicy,
 }
 
 impl StoredAccount {
@@ -118,6 +120,7 @@ impl StoredAccount {
             unverified: None,
             new_email: None,
             reset: None,
+            history: HistoryPolicy::default(),
             presence: Presence::Default,
             user: None,
         }
@@ -132,6 +135,7 @@ impl StoredAccount {
             suspended: self.suspended.is_some(),
             host: self.host.clone().filter(|_| self.host_is_on),
             generation: self.generation,
+            history: self.history,
             presence: self.presence,
         })
     }

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use ermine_calls::Service;
-use ermine_network::records::{AccountId, Permissions, Registration, RegistrationId};
+use ermine_network::records::{
+    AccountId, HistoryPolicy, Permissions, Registration, RegistrationId,
+};
 use ermine_proto::mask;
 use ermine_proto::names::{ChannelName, Host, Nick, is_hostname};
 
@@ -78,5 +80,6 @@ pub fn registration(id: RegistrationId, name: ChannelName, founder: AccountId) -
         mode_lock: BTreeMap::new(),
         topic_lock: false,
         entry_message: None,
+        history: HistoryPolicy::default(),
     }
 }

@@ -24,12 +24,12 @@ const IDENTITY_KEY: &[u8] = b"identity";
 const HEAD_KEY: &[u8] = b"head";
 const PAGE: usize = 1000;
 
-fn decode<T: for<'a> Decode<'a, ()>>(table: &str, bytes: &[u8]) -> Result<T, Error> {
+pub fn decode<T: for<'a> Decode<'a, ()>>(table: &str, bytes: &[u8]) -> Result<T, Error> {
     records::decode(bytes)
         .map_err(|why| Error::Other(format!("a record in the store's table {table} {why}")))
 }
 
-async fn get<T: for<'a> Decode<'a, ()>>(
+pub async fn get<T: for<'a> Decode<'a, ()>>(
     storage: &dyn Storage,
     table: &'static str,
     key: &[u8],
@@ -58,7 +58,7 @@ async fn read_all<T: for<'a> Decode<'a, ()>>(
     }
 }
 
-fn write(table: &'static str, key: &[u8], record: Option<&impl Encode<()>>) -> Write {
+pub fn write(table: &'static str, key: &[u8], record: Option<&impl Encode<()>>) -> Write {
     Write { table, key: key.into(), value: record.map(records::encode) }
 }
 

@@ -6,6 +6,8 @@ use ermine_proto::Message;
 
 use super::{Checked, Rule};
 
+const MAY_BE_EMPTY: [&str; 3] = ["chathistory", "draft/chathistory-targets", "metadata"];
+
 pub struct Batches {
     is_negotiated: bool,
     /// By reference: the type, and whether it has had a line.
@@ -39,18 +41,20 @@ impl Batches {
             ("BATCH", _) if !self.is_negotiated => demand(false, "a batch unasked"),
             ("BATCH", [edge, kind, servers @ ..]) if edge.starts_with('+') => {
                 demand(!kind.starts_with("net") || servers.len() == 2, "not two servers")?;
-                let earlier = self.open.insert(edge[1..].into(), ((*kind).into(), false));
+                // What is inside history is history, however deep.
+                let kind = if within == "chathistory" { within } else { kind }.to_owned();
+                let earlier = self.open.insert(edge[1..].into(), (kind, false));
                 demand(earlier.is_none(), "a reference in use")
             }
             ("BATCH", [edge]) if edge.starts_with('-') => {
                 let closed = self.open.remove(&edge[1..]);
                 demand(
-                    closed.is_some_and(|batch| batch.1 || batch.0 == "metadata"),
+                    closed.is_some_and(|batch| batch.1 || MAY_BE_EMPTY.contains(&batch.0.as_str())),
                     "the end of an empty or unknown batch",
                 )
             }
             ("BATCH", _) => demand(false, "neither a start nor an end"),
-            ("QUIT", [reason]) if self.is_negotiated => {
+            ("QUIT", [reason]) if self.is_negotiated && within != "chathistory" => {
                 let is_split = reason.split(' ').filter(|it| it.ends_with(".test")).count() == 2;
                 let belongs = is_split == (within == "netsplit") && within != "netjoin";
                 demand(belongs, "a QUIT in the wrong batch")
@@ -58,6 +62,12 @@ impl Batches {
             ("JOIN", _) => demand(within != "netsplit", "a JOIN in a netsplit"),
             _ => Ok(()),
         }
+    }
+
+    /// Whether the line tells of the past, and so says nothing of the present.
+    pub fn is_history(&self, message: &Message<'_>) -> bool {
+        let batch = message.tag("batch").and_then(|reference| self.open.get(reference));
+        batch.is_some_and(|batch| batch.0 == "chathistory")
     }
 
     /// Between two inputs of the server, only a response may be unfinished.

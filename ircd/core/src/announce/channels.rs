@@ -7,6 +7,7 @@ use ermine_proto::{Line, Reply};
 use super::users::away_line;
 use super::{Announcer, source};
 use crate::caps::Caps;
+use crate::commands::marker_line;
 use crate::connection::Receiver;
 use crate::local::Local;
 use crate::modes::{self, channel as mode};
@@ -58,6 +59,9 @@ fn join_line(user: &User, channel: &Channel, is_extended: bool) -> Line {
 
 /// What follows a connection's own JOIN.
 fn introduce(network: &Network, local: &Local, to: Receiver, user: &User, channel: &Channel) {
+    if to.caps.has(Caps::READ_MARKER) {
+        local.send(to, &marker_line(network, local, user, &channel.name));
+    }
     let mut replies = topic(channel);
     if !to.caps.has(Caps::NO_IMPLICIT_NAMES) {
         replies.extend(names(network, local, channel, user, to.caps));
@@ -114,6 +118,13 @@ impl Announcer<'_> {
         self.local.indexes.rosters.of(channel.id)
     }
 
+    fn tell_members(&mut self, network: &Network, channel: &Channel, lines: &[Line]) {
+        let Some((first, rest)) = lines.split_first() else { return };
+        self.send_event(self.roster(channel), first, false);
+        rest.iter().for_each(|line| self.send(self.roster(channel), line));
+        self.keep(network, &[channel.id], lines, None);
+    }
+
     pub(super) fn joined(&mut self, network: &Network, channel: &Channel, user: &User) {
         let own = self.local.receivers(user.id).to_vec();
         own.iter().for_each(|own| self.local.indexes.rosters.enter(channel.id, *own));
@@ -121,6 +132,8 @@ impl Announcer<'_> {
             self.local.count_join(channel);
         }
         self.show_joining(network, self.roster(channel), channel, user);
+        let [plain, extended] = [false, true].map(|it| join_line(user, channel, it));
+        self.keep(network, &[channel.id], &[plain], Some(&extended));
         own.iter().for_each(|own| introduce(network, self.local, *own, user, channel));
     }
 
@@ -134,7 +147,7 @@ impl Announcer<'_> {
         let own = self.local.receivers(user.id);
         for is_extended in [false, true] {
             let to = roster.clone().filter(|to| to.caps.has(Caps::EXTENDED_JOIN) == is_extended);
-            self.send_grouped(to, &join_line(user, channel, is_extended));
+            self.send_event(to, &join_line(user, channel, is_extended), true);
         }
 
         let others = roster.filter(|to| !own.contains(to));
@@ -191,7 +204,8 @@ impl Announcer<'_> {
             Some(by) => Line::new(source(network, by), "KICK").arg(&channel.name).arg(user.nick()),
             None => Line::new(user.mask(), "PART").arg(&channel.name),
         };
-        self.send(self.roster(channel), &reason.into_iter().fold(line, Line::text));
+        let line = reason.into_iter().fold(line, Line::text);
+        self.tell_members(network, channel, &[line]);
         for own in self.local.receivers(user.id).to_vec() {
             self.local.indexes.rosters.leave(channel.id, own.id);
         }
@@ -207,7 +221,7 @@ impl Announcer<'_> {
         self.save_later(network, channel);
         let text = channel.topic().map_or("", |topic| &topic.text);
         let line = Line::new(source(network, by), "TOPIC").arg(&channel.name).text(text);
-        self.send(self.roster(channel), &line);
+        self.tell_members(network, channel, &[line]);
     }
 
     pub(super) fn modes(
@@ -221,8 +235,6 @@ impl Announcer<'_> {
             self.save_later(network, channel);
         }
         let changes: Vec<_> = changes.iter().filter_map(|change| spell(network, change)).collect();
-        for line in mode_lines(&source(network, by), channel, &changes) {
-            self.send(self.roster(channel), &line);
-        }
+        self.tell_members(network, channel, &mode_lines(&source(network, by), channel, &changes));
     }
 }

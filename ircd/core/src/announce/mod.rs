@@ -2,6 +2,7 @@
 
 mod channels;
 mod metadata;
+mod playback;
 mod signals;
 mod speech;
 mod users;
@@ -15,6 +16,8 @@ use ermine_proto::Line;
 use ermine_proto::names::Nick;
 
 pub use self::channels::{names, rejoin, topic};
+pub use self::playback::play;
+pub use self::signals::is_silenced;
 pub use self::speech::{apparent_source, speak};
 use crate::connection::Receiver;
 use crate::local::Local;
@@ -27,6 +30,8 @@ pub struct Announcer<'a> {
     /// None while a node is hidden or shown.
     event: Option<EventId>,
     time: u64,
+    /// That of an event which belongs in history, until the change that it makes has been told.
+    unkept_clock: Option<u64>,
     /// That of the user behind the change in hand.
     account: Option<Nick>,
     from_bot: bool,
@@ -34,11 +39,26 @@ pub struct Announcer<'a> {
 
 impl<'a> Announcer<'a> {
     pub fn of(event: &Event, local: &'a mut Local) -> Self {
-        Self { local, event: Some(event.id), time: event.time, account: None, from_bot: false }
+        let unkept_clock = playback::is_played_back(&event.action).then_some(event.clock);
+        Self {
+            local,
+            event: Some(event.id),
+            time: event.time,
+            unkept_clock,
+            account: None,
+            from_bot: false,
+        }
     }
 
     pub fn of_split(local: &'a mut Local) -> Self {
-        Self { time: local.now.wall, local, event: None, account: None, from_bot: false }
+        Self {
+            time: local.now.wall,
+            local,
+            event: None,
+            unkept_clock: None,
+            account: None,
+            from_bot: false,
+        }
     }
 
     fn tags(&self) -> Tags<'_> {
@@ -89,9 +109,11 @@ impl<'a> Announcer<'a> {
         self.local.out.send(to, &self.tags(), line);
     }
 
-    /// For a JOIN or a QUIT.
-    fn send_grouped(&self, to: impl IntoIterator<Item = Receiver>, line: &Line) {
-        self.local.out.send(to, &Tags { opens_group: true, ..self.tags() }, line);
+    /// For the line that history keeps of an event, which has its id. During a split or its
+    /// healing, a JOIN or a QUIT opens the receiver's batch.
+    fn send_event(&self, to: impl IntoIterator<Item = Receiver>, line: &Line, opens_group: bool) {
+        let message_id = self.unkept_clock.and(self.event);
+        self.local.out.send(to, &Tags { opens_group, message_id, ..self.tags() }, line);
     }
 }
 
@@ -123,6 +145,7 @@ fn author<'a>(network: &'a Network, change: Change<'a>) -> Option<&'a User> {
         | Change::Signal(Signal::Invite { by, .. } | Signal::Wallops { by, .. }) => by,
         Change::ChannelRenamed { renaming, .. } => &renaming.by,
         Change::Signal(Signal::Message(message)) => &message.by,
+        Change::Signal(Signal::Redact(redaction)) => &redaction.by,
         _ => return None,
     };
     network.user(by.user?)
@@ -150,6 +173,7 @@ impl Observer for Announcer<'_> {
             Change::Renamed { user, old } => self.renamed(network, user, old),
             Change::RealName(user) => self.real_name(user),
             Change::Away(user) => self.away(user),
+            Change::Read(user, name) => self.read(network, user, name),
             Change::UserModes(user, changes) => self.user_modes(user, changes),
             Change::Joined(channel, user) => self.joined(network, channel, user),
             Change::Leaving { channel, user, reason, kicker } => {

@@ -1,9 +1,12 @@
 //! What is said: messages, invitations and the like.
 
-use ermine_network::{Actor, Channel, Member, Message, MessageKind, Network, Signal, Target, User};
+use ermine_network::{
+    Actor, Channel, Member, Message, MessageKind, Network, Redaction, Signal, Target, User,
+};
 use ermine_proto::numerics::{RPL_KNOCK, RPL_UMODEGMSG};
 use ermine_proto::{Line, mask};
 
+use super::speech::tags_of;
 use super::{Announcer, apparent_source, source, speak};
 use crate::caps::Caps;
 use crate::commands::message_head;
@@ -21,6 +24,8 @@ impl Announcer<'_> {
     pub(super) fn signal(&mut self, network: &Network, signal: &Signal) {
         match signal {
             Signal::Message(message) => self.message(network, message),
+            Signal::Redact(redaction) => self.redact(network, redaction),
+            Signal::Absent { .. } => {}
             Signal::Invite { by, user, channel } => {
                 if let (Some(user), Some(channel)) =
                     (network.user(*user), network.channel(*channel))
@@ -89,14 +94,8 @@ impl Announcer<'_> {
         let shown = apparent_source(&source, relayed_as.as_deref());
         let Some(head) = message_head(network, &shown, *kind, *target) else { return };
         let needed = Caps::NONE.switched(Caps::MESSAGE_TAGS, *kind == MessageKind::Tagmsg);
-        let tags = Tags {
-            message_id: self.event,
-            relayer: relayed_as.as_ref().map(|_| mask::split(&source).0),
-            account: self.account.as_deref().filter(|_| relayed_as.is_none()),
-            client: &message.tags,
-            unsolicited: true,
-            ..self.tags()
-        };
+        let tags = Tags { message_id: self.event, unsolicited: true, ..self.tags() };
+        let tags = tags_of(message, &source, tags);
         let senders = by.user.map_or(&[][..], |user| self.local.receivers(user));
         let (out, own_id) = (&self.local.out, self.local.acting);
         let own = senders.iter().copied().find(|to| Some(to.id) == own_id);
@@ -138,6 +137,29 @@ impl Announcer<'_> {
         }
     }
 
+    fn redact(&self, network: &Network, redaction: &Redaction) {
+        let Redaction { by, target, name, id, reason, .. } = redaction;
+        let own = by.user.map_or(&[][..], |user| self.local.receivers(user));
+        let mut to = match *target {
+            Target::Channel(channel, status) => {
+                let Some(channel) = network.channel(channel) else { return };
+                let rank = status.and_then(Rank::given_by).unwrap_or(Rank::Member);
+                let members = self.members_who(network, channel, |m| Rank::of(m) >= rank);
+                Vec::from_iter(members.map(|(_, to)| to))
+            }
+            Target::User(user) => {
+                let (sender, receiver) =
+                    (by.user.and_then(|it| network.user(it)), network.user(user));
+                let is_heard = !is_silenced(network, sender, receiver);
+                if is_heard { self.local.receivers(user).to_vec() } else { Vec::new() }
+            }
+        };
+        to.retain(|to| !own.contains(to));
+        let line = Line::new(source(network, by), "REDACT").arg(name).arg(id);
+        let to = to.iter().chain(own).copied().filter(|to| to.caps.has(Caps::MESSAGE_REDACTION));
+        self.send(to, &reason.as_deref().into_iter().fold(line, Line::text));
+    }
+
     fn invite(&mut self, network: &Network, by: &Actor, user: &User, channel: &Channel) {
         let line = Line::new(source(network, by), "INVITE").arg(user.nick()).arg(&channel.name);
         let peers = self.members_who(network, channel, |m| policy::may_invite(channel, m).is_ok());
@@ -175,7 +197,7 @@ impl Announcer<'_> {
 }
 
 /// Decided on delivery, so that the sender gets its echo and cannot tell.
-fn is_silenced(network: &Network, sender: Option<&User>, receiver: Option<&User>) -> bool {
+pub fn is_silenced(network: &Network, sender: Option<&User>, receiver: Option<&User>) -> bool {
     let barrier = sender.zip(receiver).and_then(|(from, to)| policy::barrier(network, from, to));
     barrier == Some(Barrier::Silence)
 }

@@ -1,7 +1,7 @@
 //! A message as the lines that each receiver can read.
 
 use ermine_network::{Message, MessageKind};
-use ermine_proto::Line;
+use ermine_proto::{Line, mask};
 
 use crate::caps::Caps;
 use crate::connection::Receiver;
@@ -39,6 +39,13 @@ pub fn speak(
         out.send(able.iter().copied(), &tags, &head.clone().text(text));
     }
     out.close_batch(&able, tags, batch);
+}
+
+/// Adds the message's own tags to those of its sender and its event.
+pub fn tags_of<'a>(message: &'a Message, sender: &'a str, tags: Tags<'a>) -> Tags<'a> {
+    let relayer = message.relayed_as.as_ref().map(|_| mask::split(sender).0);
+    let account = tags.account.filter(|_| relayer.is_none());
+    Tags { relayer, account, client: &message.tags, ..tags }
 }
 
 /// The source of a message that `sender` says, for itself or for someone on another network.

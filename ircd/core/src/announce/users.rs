@@ -7,6 +7,7 @@ use ermine_proto::{Line, mask};
 
 use super::{Announcer, source};
 use crate::caps::Caps;
+use crate::commands::marker_line;
 use crate::connection::Receiver;
 use crate::modes;
 use crate::replication::FollowUp;
@@ -64,7 +65,8 @@ impl Announcer<'_> {
             }
         };
         let quit = Line::new(user.mask(), "QUIT").text(&reason);
-        self.send_grouped(self.neighbours_and_self(user), &quit);
+        self.send_event(self.neighbours_and_self(user), &quit, true);
+        self.keep(network, user.channels(), &[quit], None);
         let local = &mut *self.local;
         for own in own {
             local.indexes.detach(user, own.id);
@@ -91,7 +93,8 @@ impl Announcer<'_> {
     pub(super) fn renamed(&mut self, network: &Network, user: &User, old: &Nick) {
         let (username, host) = (&user.identity.username, user.host());
         let line = Line::new(format_args!("{old}!{username}@{host}"), "NICK").arg(user.nick());
-        self.send(self.neighbours_and_self(user), &line);
+        self.send_event(self.neighbours_and_self(user), &line, false);
+        self.keep(network, user.channels(), &[line], None);
         if !network.case_mapping().same(old, user.nick()) {
             self.local.remember(network, user, old);
             self.local.tell_followers(network, user, old, false);
@@ -146,6 +149,16 @@ impl Announcer<'_> {
         let others =
             self.local.receivers(user.id).iter().filter(|to| Some(to.id) != self.local.acting);
         self.send(others.copied(), &reply.to_line(self.local.name(), user.nick()));
+    }
+
+    /// The connection that moved the marker is answered by its command.
+    pub(super) fn read(&self, network: &Network, user: &User, name: &str) {
+        let channel = network.channel_named(name).filter(|it| it.member(user.id).is_some());
+        let nick = || network.user_named(name).map(|other| other.nick().as_str());
+        let name = channel.map(|channel| channel.name.as_str()).or_else(nick).unwrap_or(name);
+        let to = self.local.receivers(user.id).iter().copied();
+        let to = to.filter(|to| to.caps.has(Caps::READ_MARKER) && Some(to.id) != self.local.acting);
+        self.send(to, &marker_line(network, self.local, user, name));
     }
 
     pub(super) fn user_modes(&mut self, user: &User, changes: &[(char, bool)]) {

@@ -61,6 +61,14 @@ pub const CNOTICE: Command = Command::new(
 )
 .min_params(3);
 
+pub fn command_of(kind: MessageKind) -> &'static str {
+    match kind {
+        MessageKind::Privmsg => PRIVMSG.name,
+        MessageKind::Notice => NOTICE.name,
+        MessageKind::Tagmsg => TAGMSG.name,
+    }
+}
+
 /// A message's line up to its text. None if the target has gone.
 pub fn message_head(
     network: &Network,
@@ -68,12 +76,7 @@ pub fn message_head(
     kind: MessageKind,
     to: Target,
 ) -> Option<Line> {
-    let command = match kind {
-        MessageKind::Privmsg => PRIVMSG.name,
-        MessageKind::Notice => NOTICE.name,
-        MessageKind::Tagmsg => TAGMSG.name,
-    };
-    let line = Line::new(source, command);
+    let line = Line::new(source, command_of(kind));
     Some(match to {
         Target::User(user) => line.arg(network.user(user)?.nick()),
         Target::Channel(id, None) => line.arg(&network.channel(id)?.name),

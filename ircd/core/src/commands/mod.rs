@@ -6,6 +6,7 @@ mod authenticate;
 mod away;
 mod batch;
 mod cap;
+mod chathistory;
 mod etrace;
 mod help;
 mod info;
@@ -19,6 +20,7 @@ mod knock;
 mod links;
 mod list;
 mod lusers;
+mod markread;
 mod message;
 mod metadata;
 mod mode;
@@ -34,6 +36,7 @@ mod persistence;
 mod ping;
 mod protoctl;
 mod quit;
+mod redact;
 mod refused;
 mod register;
 mod relaymsg;
@@ -61,11 +64,13 @@ pub use self::etrace::EtraceListing;
 pub use self::join::{JoinListing, join_namesake};
 pub use self::list::ChannelListing;
 pub use self::lusers::user_counts;
-pub use self::message::message_head;
+pub use self::markread::marker_line;
+pub use self::message::{command_of, message_head};
 pub use self::motd::message_of_the_day;
 pub use self::oper::PasswordCheck;
 pub use self::part::leave;
 pub use self::persistence::conclude_persistence;
+pub use self::redact::withdraw;
 pub use self::register::conclude_enrolment;
 pub use self::relaymsg::RELAY_SEPARATOR;
 pub use self::row::{Access, Args, Command};
@@ -81,6 +86,7 @@ pub const TABLE: &[Command] = &[
     batch::BATCH,
     cap::CAP,
     squery::CHANSERV,
+    chathistory::CHATHISTORY,
     message::CNOTICE,
     refused::CONNECT,
     message::CPRIVMSG,
@@ -105,6 +111,7 @@ pub const TABLE: &[Command] = &[
     list::LIST,
     lusers::LUSERS,
     links::MAP,
+    markread::MARKREAD,
     metadata::METADATA,
     mode::MODE,
     monitor::MONITOR,
@@ -123,6 +130,7 @@ pub const TABLE: &[Command] = &[
     message::PRIVMSG,
     protoctl::PROTOCTL,
     quit::QUIT,
+    redact::REDACT,
     register::REGISTER,
     refused::REHASH,
     relaymsg::RELAYMSG,

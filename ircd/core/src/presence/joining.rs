@@ -80,6 +80,7 @@ impl Context<'_> {
     /// It hears nothing of the user's until [`Context::catch_up`].
     pub fn attach_to(&mut self, user: UserId) {
         let (address, is_secure) = (self.connection().address, self.connection().is_secure);
+        self.prepare_replay(user);
         let attach =
             Action::Attach { user, address, is_secure, is_absent: self.connection().is_absent };
         let attachment = AttachmentId(self.emit(attach));

@@ -1,9 +1,10 @@
 //! A client's request to services, wherever they run, and what comes of the answer.
 
+use ermine_calls::history::{Ask, Told};
 use ermine_calls::{Answer, Call, CallId, Caller, Effect, Refusal, Request, Service, ToServices};
 use ermine_ipc::lookup::RequestId;
-use ermine_network::Progress;
 use ermine_network::records::AccountId;
+use ermine_network::{NodeId, Progress};
 use ermine_proto::Line;
 use minicbor::{Decode, Encode};
 
@@ -73,6 +74,10 @@ enum Relayed {
     Call(#[n(0)] Box<Call>),
     #[n(1)]
     Answer(#[n(0)] CallId, #[n(1)] Progress, #[n(2)] Answer),
+    #[n(2)]
+    Ask(#[n(0)] CallId, #[n(1)] Ask),
+    #[n(3)]
+    Told(#[n(0)] CallId, #[n(1)] Told),
 }
 
 fn unavailable() -> Answer {
@@ -85,7 +90,7 @@ impl Context<'_> {
         if self.core.available_services().is_none() || self.connection().wait.is_some() {
             return self.act_on(purpose, unavailable());
         }
-        let (connection, user, node) = (self.connection(), self.user().ok(), self.local().node);
+        let (connection, user) = (self.connection(), self.user().ok());
         let form = connection.registration();
         let caller = Caller {
             nick: user
@@ -98,8 +103,8 @@ impl Context<'_> {
             is_operator: user.is_some_and(|user| user.has_mode(OPERATOR)),
             is_exempt: connection.exempt,
         };
-        let (epoch, asker) = (self.network().node(node).map_or(0, |node| node.epoch), self.id());
-        let id = CallId { node, epoch, number: self.core.local.new_request(asker).0 };
+        let number = self.core.local.new_request(self.id()).0;
+        let id = self.core.call_id(number);
         let (call, give_up_at) = (Call { id, caller, request }, self.now() + PATIENCE);
         self.core.route(call.clone());
         self.spend(1);
@@ -159,8 +164,7 @@ impl Core {
         if self.local.hosting.is_serving() {
             self.local.out.services(ToServices::Call(call));
         } else if host != self.local.node {
-            let bytes = minicbor::to_vec(Relayed::Call(Box::new(call))).unwrap_or_default();
-            self.log.send_direct(host, bytes, &mut self.local.out);
+            self.relay(host, &Relayed::Call(Box::new(call)));
         }
     }
 
@@ -169,14 +173,43 @@ impl Core {
         if id.node == self.local.node {
             return self.take_services_answer(id, after, answer);
         }
-        let bytes = minicbor::to_vec(Relayed::Answer(id, after, answer)).unwrap_or_default();
-        self.log.send_direct(id.node, bytes, &mut self.local.out);
+        self.relay(id.node, &Relayed::Answer(id, after, answer));
+    }
+
+    pub(crate) fn ask_of_history(&mut self, id: CallId, ask: Ask) {
+        let host = self.network.services_progress().term.node;
+        if self.local.hosting.is_serving() {
+            self.local.out.services(ToServices::History(id, ask));
+        } else if host != self.local.node {
+            self.relay(host, &Relayed::Ask(id, ask));
+        }
+    }
+
+    pub(super) fn return_history(&mut self, id: CallId, told: Told) {
+        if id.node == self.local.node {
+            return self.take_history(id, told);
+        }
+        self.relay(id.node, &Relayed::Told(id, told));
+    }
+
+    fn relay(&mut self, to: NodeId, message: &Relayed) {
+        let bytes = minicbor::to_vec(message).unwrap_or_default();
+        self.log.send_direct(to, bytes, &mut self.local.out);
+    }
+
+    pub(crate) fn call_id(&self, number: u64) -> CallId {
+        let node = self.local.node;
+        CallId { node, epoch: self.network.node(node).map_or(0, |node| node.epoch), number }
     }
 
     /// A later release may send kinds that this one does not know.
     pub(crate) fn take_relayed(&mut self, bytes: &[u8]) {
         match minicbor::decode(bytes) {
             Ok(Relayed::Call(call)) if self.local.hosting.is_serving() => self.route(*call),
+            Ok(Relayed::Ask(id, ask)) if self.local.hosting.is_serving() => {
+                self.ask_of_history(id, ask);
+            }
+            Ok(Relayed::Told(id, told)) => self.take_history(id, told),
             Ok(Relayed::Answer(id, after, answer)) => {
                 self.take_services_answer(id, after, answer);
                 self.finish_answered_calls();

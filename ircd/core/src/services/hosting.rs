@@ -70,6 +70,7 @@ impl Core {
             }
             FromServices::Records(_) | FromServices::Users(_) | FromServices::Ready => {}
             FromServices::Answer(call, answer) => self.return_answer(call, answer),
+            FromServices::History(call, told) => self.return_history(call, told),
         }
         self.review_services();
     }

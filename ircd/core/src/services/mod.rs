@@ -55,6 +55,7 @@ impl Core {
         self.review_offered_caps();
         self.review_always_on_default();
         self.finish_answered_calls();
+        self.review_history();
     }
 
     fn review_offered_caps(&mut self) {

@@ -9,8 +9,9 @@ pub const OFFERED: &str = "account-notify account-tag away-notify batch cap-noti
     multi-prefix no-implicit-names server-time setname standard-replies userhost-in-names \
     znc.in/self-message";
 /// Less `draft/metadata-2`, which cannot be had together with its successor.
-pub const DRAFTS: &str = "draft/channel-rename draft/extended-isupport draft/metadata-3 \
-    draft/multiline draft/persistence draft/pre-away draft/relaymsg";
+pub const DRAFTS: &str = "draft/channel-rename draft/chathistory draft/event-playback \
+    draft/extended-isupport draft/message-redaction draft/metadata-3 draft/multiline \
+    draft/persistence draft/pre-away draft/read-marker draft/relaymsg";
 
 #[test]
 fn version_302_is_offered_every_draft_over_several_lines() {

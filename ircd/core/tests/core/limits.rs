@@ -74,7 +74,7 @@ fn every_list_has_its_bound() {
 
 #[test]
 fn those_who_come_and_go_leave_nothing_behind() {
-    let mut net = Sim::with(|settings| settings.limits.whowas_entries = 0);
+    let mut net = Sim::with(|it| (it.limits.whowas_entries, it.history.recent_size.0) = (0, 0));
     let [ann] = net.join_all("#a", ["ann"]);
     let mut size_after = |rounds: std::ops::Range<u32>| {
         for n in rounds {

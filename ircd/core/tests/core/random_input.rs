@@ -12,7 +12,7 @@ use crate::sim::{endpoint, settings};
 
 /// Each command, a reply that shows it worked, and forms of its parameters, parted by `|`.
 /// After a `$`, n is a nick, c a channel, t text, m a mask, l a list mode, f a flag, p a prefix,
-/// u a user mode, s a sign, d a number and a a capability.
+/// u a user mode, s a sign, d a number, i a message id, w a point in history and a a capability.
 pub const FORMS: &[(&str, &str, &str)] = &[
     ("ACCEPT", "281", "$n,-$n|$n|*"),
     ("ADMIN", "259", "|$n"),
@@ -21,6 +21,12 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("BATCH", "PRIVMSG", "+x draft/multiline $c|+x draft/multiline $n|-x|+$t $t"),
     ("CAP", "CAP", "LS 302|LIST|END|END|REQ :$a $a|REQ :-$a|REQ :batch labeled-response"),
     ("CHANSERV", "NOTICE", "|OP $c $n"),
+    (
+        "CHATHISTORY",
+        "PRIVMSG",
+        "LATEST $c * $d|LATEST $n * $d|BEFORE $c $w $d|AFTER $n $w $d|AROUND $c $w $d|\
+         BETWEEN $c $w $w $d|TARGETS $w $w $d",
+    ),
     ("CNOTICE", "NOTICE", "$n $c :$t"),
     ("CONNECT", "723", "far.test"),
     ("CPRIVMSG", "PRIVMSG", "$n $c :$t"),
@@ -45,6 +51,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("LIST", "322", "|$c,$c|>$d,!$c|C<$d|T>$d"),
     ("LUSERS", "251", "|* $n"),
     ("MAP", "015", ""),
+    ("MARKREAD", "MARKREAD", "$c|$c $w|$n $w"),
     (
         "METADATA",
         "761",
@@ -73,6 +80,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("PRIVMSG", "PRIVMSG", "$c :$t|$n,$n,@$c,+$c :$t"),
     ("PROTOCTL", "ACK", "NAMESX|UHNAMES"),
     ("QUIT", "ERROR", "|:$t"),
+    ("REDACT", "FAIL", "$c $i|$n $i :$t"),
     ("REGISTER", "FAIL", "* * sesame"),
     ("REHASH", "723", ""),
     ("RELAYMSG", "PRIVMSG", "$c $n/far :$t|$c a/b :$t"),
@@ -145,6 +153,9 @@ impl Chatter {
                 "f" => "C|M|R|S|c|i|m|n|p|s|t|X",
                 "p" => "o|h|v",
                 "u" => "B|D|R|Z|g|i|o|s|w",
+                "i" => &format!("1-1-{:x}", self.rng.u8(..)),
+                "w" if self.rng.bool() => &self.fill("msgid=$i"),
+                "w" => "timestamp=2023-11-14T22:14:00.000Z|timestamp=2030-01-01T00:00:00.000Z",
                 "s" => "+|-",
                 "d" => "0|1|2|5|12",
                 "a" => &[OFFERED, DRAFTS, "draft/metadata-2"].join(" ").replace(' ', "|"),

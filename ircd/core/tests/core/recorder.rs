@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use ermine_calls::ToServices;
 use ermine_core::{MeshOrder, Outputs, Request};
 use ermine_ipc::clients::{ListenerId, Order, Token};
 use ermine_proto::{MAX_BODY_LEN, Message, Sections};
@@ -27,6 +28,7 @@ pub struct Socket {
 pub struct Recorder {
     pub sockets: BTreeMap<Client, Socket>,
     pub requests: Vec<Request>,
+    pub to_services: Vec<ToServices>,
     pub log: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -79,6 +81,10 @@ impl Outputs for Recorder {
 
     fn warn(&mut self, text: &str) {
         self.warnings.push(check_log(text));
+    }
+
+    fn services(&mut self, message: ToServices) {
+        self.to_services.push(message);
     }
 
     fn mesh(&mut self, order: MeshOrder<'_>) {

@@ -3,6 +3,7 @@
 //! It uses the store for one thing at a time, so no commit can follow a break in the lead unseen.
 
 mod calls;
+mod history;
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -19,6 +20,7 @@ use tokio::time::{MissedTickBehavior, interval, timeout};
 use crate::config::Config;
 use crate::directory::Change;
 use crate::handle::{Error, Status};
+use crate::history::Upkeep;
 use crate::import::Import;
 use crate::link::Link;
 use crate::records::{self, Receipt, StoredAccount, StoredChannel};
@@ -50,6 +52,7 @@ pub struct Node {
     /// An activation may cross a newer offer, and so ask for too little.
     has_unpublished: bool,
     next_sweep: u64,
+    upkeep: Upkeep,
     calls: Calls,
 }
 
@@ -82,6 +85,7 @@ impl Node {
             offered: None,
             has_unpublished: false,
             next_sweep: 0,
+            upkeep: Upkeep::default(),
             calls: Calls::new(pool),
         }
     }
@@ -97,6 +101,7 @@ impl Node {
                 _ = seconds.tick() => {
                     self.lead().await;
                     self.sweep().await;
+                    self.tend_history().await;
                 }
                 order = orders.recv() => match order {
                     Some(Order::Attach(socket)) => self.attach(Some(Link::new(socket))),
@@ -243,6 +248,7 @@ impl Node {
             ToServices::StandBy(_) => {}
             ToServices::Call(call) => self.take_call(call).await,
             ToServices::SaveUser(id, user) => self.save_user(id, user.map(Box::new)).await,
+            ToServices::History(id, ask) => self.serve_history(id, ask).await,
             ToServices::Save(id, saved) => self.save(id, saved).await,
         }
     }

@@ -4,6 +4,7 @@ mod accounts;
 mod channels;
 mod failures;
 mod faulty;
+mod history;
 mod imports;
 mod ircd;
 mod mail;

@@ -3,6 +3,7 @@
 mod access;
 mod acts;
 mod akicks;
+mod history;
 mod ownership;
 mod roles;
 mod settings;
@@ -23,6 +24,7 @@ pub(super) const TABLE: &[&[Command]] = &[
     acts::ROWS,
     akicks::ROWS,
     settings::ROWS,
+    history::ROWS,
     &[help::command(|cx, args| help::help(cx, args, Service::ChanServ, PURPOSE))],
 ];
 

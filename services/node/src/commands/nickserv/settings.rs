@@ -1,4 +1,4 @@
-//! An account's password, address and enforcement.
+//! An account's password, address, enforcement and history.
 
 use ermine_calls::Hidden;
 
@@ -22,6 +22,13 @@ pub const ROWS: &[Command] = &[
         Account,
         set_enforce,
         "Says whether others who take your nicks are renamed. It starts on.",
+    ),
+    row(
+        "SET HISTORY <ON|OFF>",
+        Account,
+        set_history,
+        "Says whether your private conversations are kept. It starts on. OFF erases them, for the \
+         other side too, and nothing is then replayed to you.",
     ),
     row(
         "SENDPASS <account>",
@@ -63,6 +70,13 @@ fn set_enforce(cx: &mut Context, args: Args) -> Outcome {
     let on = args.switch(0)?;
     cx.edit(cx.own_account()?, |account| account.enforce = on);
     cx.say(format!("Enforcement is {}.", on_or_off(on)));
+    Ok(())
+}
+
+fn set_history(cx: &mut Context, args: Args) -> Outcome {
+    let (on, now) = (args.switch(0)?, cx.now);
+    cx.edit(cx.own_account()?, |account| account.history.switch(on, now));
+    cx.say(format!("Your private history is {}.", on_or_off(on)));
     Ok(())
 }
 

@@ -1,0 +1,158 @@
+//! Telling a client that cannot ask for history what its always-on user missed.
+//!
+//! What was missed is judged by a version vector and not by time, since a healed split brings
+//! messages that are older than the last one delivered.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use ermine_calls::history::Item;
+use ermine_network::{Action, AttachmentId, EventId, Network, NodeId, Signal, UserId};
+use minicbor::{Decode, Encode};
+
+use super::playback::Part;
+use super::view::reader;
+use super::{History, Playback};
+use crate::Core;
+use crate::caps::Caps;
+use crate::connection::ConnectionId;
+use crate::context::Context;
+use crate::local::Local;
+use crate::modes::user::DEAF;
+use crate::replication::FollowUp;
+use crate::waits::Listing;
+
+#[derive(Default, Encode, Decode)]
+struct Absence {
+    #[n(0)]
+    seen: BTreeMap<NodeId, EventId>,
+    /// From this time on, what was sent to a connection may not have reached it.
+    #[n(1)]
+    silent_since: Option<u64>,
+}
+
+impl Absence {
+    fn missed(&self, item: &Item) -> bool {
+        self.seen.get(&item.id.node).is_none_or(|seen| *seen < item.id)
+            || self.silent_since.is_some_and(|since| item.time >= since)
+    }
+}
+
+#[derive(Default, Encode, Decode)]
+pub struct Absences {
+    /// The last message from each node that was delivered here.
+    #[n(0)]
+    delivered: BTreeMap<NodeId, EventId>,
+    /// A user with neither a connection nor a record has been away since before this node started.
+    #[n(1)]
+    by_user: BTreeMap<UserId, Absence>,
+    /// For connections that have yet to finish a command.
+    #[n(2)]
+    replays: BTreeMap<ConnectionId, Playback>,
+}
+
+impl Absences {
+    pub fn note_delivered(&mut self, id: EventId) {
+        self.delivered.insert(id.node, id);
+    }
+
+    pub fn begin(&mut self, user: UserId, seen: &[EventId], silent_since: Option<u64>) {
+        let absence = self.by_user.entry(user).or_default();
+        for id in seen {
+            let known = absence.seen.entry(id.node).or_insert(*id);
+            *known = *id.max(known);
+        }
+        absence.silent_since = silent_since;
+    }
+
+    pub fn end(&mut self, user: UserId) {
+        self.by_user.remove(&user);
+    }
+
+    fn vector(&self) -> Vec<EventId> {
+        self.delivered.values().copied().collect()
+    }
+}
+
+impl History {
+    pub fn forget_replay(&mut self, id: ConnectionId) {
+        self.absences.replays.remove(&id);
+    }
+}
+
+impl Local {
+    /// The node cannot say what its connections had been sent, so this errs towards repeating.
+    pub fn note_lost_node(&mut self, network: &Network, node: NodeId) {
+        let (absences, mesh) = (&mut self.history.absences, &self.settings.mesh);
+        let since = self.now.wall.saturating_sub(mesh.split_after.millis() + 2_000);
+        let seen = absences.vector();
+        for user in network.users_after(None).filter(|user| user.is_always_on()) {
+            if user.attachments().iter().any(|attachment| attachment.id.0.node == node) {
+                absences.begin(user.id, &seen, Some(since));
+            }
+        }
+    }
+}
+
+impl Core {
+    /// Call it just before the connection ends.
+    pub(crate) fn announce_absence(&mut self, user: UserId, attachment: AttachmentId) {
+        if !self.network.user(user).is_some_and(|user| user.is_always_on()) {
+            return;
+        }
+        let (local, now) = (&self.local, self.local.now);
+        let mut connections =
+            local.receivers(user).iter().filter_map(|to| local.connections.get(to.id));
+        let silent =
+            connections.find(|it| it.attachment == Some(attachment) && it.pinged.is_some());
+        let silent_since =
+            silent.map(|it| now.wall.saturating_sub(now.steady.saturating_sub(it.last_heard)));
+        let seen = local.history.absences.vector();
+        self.emit(Action::Signal(Signal::Absent { user, seen, silent_since }));
+    }
+
+    pub(crate) fn begin_replay(&mut self, id: ConnectionId) {
+        if self.awaited_by(id).is_none()
+            && let Some(playback) = self.local.history.absences.replays.remove(&id)
+        {
+            self.respond(id, None, |cx| cx.stream(Listing::History(playback)));
+        }
+    }
+}
+
+impl Context<'_> {
+    /// Call it just before the connection attaches. The replay follows the burst of its channels.
+    pub fn prepare_replay(&mut self, user: UserId) {
+        let user = self.network().user(user).filter(|user| !user.is_connected());
+        let Some(user) = user.filter(|_| !self.connection().caps.has(Caps::CHATHISTORY)) else {
+            return;
+        };
+        let (core, reader, all_along) = (&*self.core, reader(user, Caps::NONE), Absence::default());
+        let absence = core.local.history.absences.by_user.get(&user.id).unwrap_or(&all_along);
+        let mut views = core.views_of(user, std::iter::empty());
+        views.retain(|view| view.channel.is_none() || !user.has_mode(DEAF));
+        let limit = core.local.settings.history.replay_messages;
+        let mut missed = Vec::new();
+        for (place, view) in views.iter().enumerate() {
+            let member = view.channel.and_then(|id| core.network.channel(id)?.member(user.id));
+            let since = member.map_or(0, |member| member.since);
+            for conversation in view.recent(core) {
+                let items = conversation.items().rev().take_while(|item| item.clock >= since);
+                let items =
+                    items.filter(|it| reader.takes(it) && view.shows(it) && absence.missed(it));
+                missed.extend(items.take(limit).map(|item| (place, item)));
+            }
+        }
+        // A busy channel must not crowd out what was said to the user itself.
+        missed.sort_by_key(|(place, item)| (views[*place].channel.is_none(), item.stamp()));
+        let mut parts = BTreeMap::<usize, VecDeque<Item>>::new();
+        for (place, item) in missed.into_iter().rev().take(limit) {
+            parts.entry(place).or_default().push_front(item.clone());
+        }
+        if !parts.is_empty() {
+            let (id, mut playback) = (self.id(), Playback::default());
+            playback.parts.extend(parts.into_iter().map(|(at, items)| Part::of(&views[at], items)));
+            self.core.local.history.absences.replays.insert(id, playback);
+            self.core.local.follow_ups.push_back(FollowUp::Replay(id));
+        }
+    }
+}
