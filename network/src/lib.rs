@@ -15,6 +15,7 @@ mod log;
 mod lww;
 mod markers;
 mod metadata;
+mod multiline;
 mod presence;
 pub mod records;
 mod registry;
