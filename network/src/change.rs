@@ -38,6 +38,8 @@ pub enum Change<'a> {
     AlwaysOn(&'a User),
     /// Or out.
     LoggedIn(&'a User),
+    /// A user, perhaps a hidden one, was logged in to this until now.
+    LeftAccount(AccountId),
     RealName(&'a User),
     Away(&'a User),
     /// Its read marker for this folded name has moved.

@@ -67,6 +67,9 @@ pub enum Action {
         real_name: String,
         #[n(3)]
         modes: String,
+        /// A virtual host, so that nobody is shown the real one first.
+        #[n(4)]
+        host: Option<Host>,
     },
     #[n(3)]
     Update(#[n(0)] UserId, #[n(1)] UserUpdate),

@@ -114,6 +114,11 @@ impl Network {
         self.services().is_some() && self.facts.registry.complete == self.services_progress().term
     }
 
+    /// Whether any term has.
+    pub fn has_had_complete_registry(&self) -> bool {
+        self.facts.registry.complete != Term::default()
+    }
+
     pub fn account_count(&self) -> usize {
         self.facts.registry.accounts.len()
     }

@@ -8,7 +8,9 @@ use minicbor::{Decode, Encode};
 
 use crate::lww::{Lww, Switches};
 use crate::records::{Account, AccountId};
-use crate::{Actor, AttachmentId, ChannelId, EventId, Metadata, NodeId, ReadMarkers, UserId};
+use crate::{
+    Actor, AttachmentId, ChannelId, EventId, Metadata, NodeId, ReadMarkers, Stamp, UserId,
+};
 
 /// What is known of a user from how it connected.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -154,6 +156,11 @@ impl User {
 
     pub fn login(&self) -> Option<&Login> {
         self.account.value.as_deref()
+    }
+
+    /// When it last logged in or out, by the clock that no node's error can turn back.
+    pub fn login_stamp(&self) -> Stamp {
+        self.account.stamp
     }
 
     /// As others see it.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use ermine_calls::Service;
 use ermine_ipc::clients::{ListenerId, Token};
 use ermine_network::{Network, Owner, User};
 use ermine_proto::names::Nick;
@@ -11,6 +12,7 @@ use ermine_proto::{CaseMapping, Folded, Reply};
 use crate::connection::{Connection, ConnectionId, Receiver};
 use crate::context::Context;
 use crate::local::Local;
+use crate::{Core, services};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
@@ -107,15 +109,49 @@ impl Local {
                 (Method::Watch, true) => watch_reply(RPL_LOGON, nick, user, self.now.wall),
                 (Method::Watch, false) => watch_reply(RPL_LOGOFF, nick, user, self.now.wall),
             };
-            if let Some(connection) = self.connections.get(id)
-                && let Some(follower) = connection.user().and_then(|user| network.user(user))
+            if let Some((to, follower)) = self.tell_follower(network, id, &reply)
+                && is_online
+                && method == Method::Monitor
             {
-                let line = reply.to_line(self.name(), follower.nick());
-                let to = Receiver { id, caps: connection.caps };
-                self.send(to, &line);
-                if is_online && method == Method::Monitor {
-                    self.offer_metadata(network, to, follower, Owner::User(user.id));
-                }
+                self.offer_metadata(network, to, follower, Owner::User(user.id));
+            }
+        }
+    }
+
+    fn tell_follower<'n>(
+        &self,
+        network: &'n Network,
+        id: ConnectionId,
+        reply: &Reply,
+    ) -> Option<(Receiver, &'n User)> {
+        let connection = self.connections.get(id)?;
+        let (to, follower) =
+            (Receiver { id, caps: connection.caps }, network.user(connection.user()?)?);
+        self.send(to, &reply.to_line(self.name(), follower.nick()));
+        Some((to, follower))
+    }
+}
+
+pub fn service_watch_reply(numeric: Reply, network: &Network, who: Service, time: u64) -> Reply {
+    numeric.args([who.nick(), who.nick(), services::server_name(network)]).arg(time / 1000)
+}
+
+impl Core {
+    pub(crate) fn tell_followers_of_services(&self, are_online: bool) {
+        let (network, local) = (&self.network, &self.local);
+        for service in Service::ALL {
+            let nick = service.nick();
+            for (id, method) in local.indexes.followers.of(network.case_mapping().fold(nick)) {
+                let watched = |reply| service_watch_reply(reply, network, service, local.now.wall);
+                let reply = match (method, are_online) {
+                    (Method::Monitor, true) => {
+                        RPL_MONONLINE.text(services::actor(network, service).mask)
+                    }
+                    (Method::Monitor, false) => RPL_MONOFFLINE.text(nick),
+                    (Method::Watch, true) => watched(RPL_LOGON),
+                    (Method::Watch, false) => watched(RPL_LOGOFF),
+                };
+                local.tell_follower(network, id, &reply);
             }
         }
     }

@@ -3,17 +3,17 @@
 //! After a split the older channel arrives before its bans and keys do. So members leave once the
 //! events at hand are applied, and are let in only when no more are known to be on their way.
 
-use ermine_network::{ChannelId, Renaming, Stamp, UserId};
+use ermine_network::{Action, ChannelId, Renaming, Stamp, UserId};
 use ermine_proto::names::ChannelName;
 use minicbor::{Decode, Encode};
 
-use crate::context::Context;
 use crate::modes::channel::KEY;
+use crate::policy::{self, Credentials};
 use crate::{Core, commands};
 
 /// Milliseconds after which a member waits no longer for the rest of the events.
 const PATIENCE: u64 = 3_000;
-const REASON: &str = "Merging with an older channel of this name";
+pub const REASON: &str = "Merging with an older channel of this name";
 
 /// A user who has left the younger channel, and has yet to join the older.
 #[derive(Debug, Encode, Decode)]
@@ -42,22 +42,48 @@ impl Core {
         }
     }
 
-    /// This node's members leave the channel, and will join whichever has the name.
-    pub(crate) fn move_members(&mut self, id: ChannelId, name: &ChannelName) {
+    /// For a user that has become this node's to look after since its channels were outranked.
+    pub(crate) fn leave_lost_channels(&mut self, user: UserId) {
+        let channels = self.network.user(user).map(|user| user.channels().to_vec());
+        channels.into_iter().flatten().for_each(|channel| self.leave_if_lost(user, channel));
+    }
+
+    fn leave_if_lost(&mut self, user: UserId, id: ChannelId) {
+        // The older channel may have emptied again.
+        let loser = self.network.channel(id).filter(|it| !self.network.holds_name(it));
+        let Some(loser) = loser else { return };
+        self.move_member(user, id, loser.name.clone());
+    }
+
+    fn move_member(&mut self, user: UserId, id: ChannelId, name: ChannelName) {
         let key = self.network.channel(id).and_then(|loser| loser.setting(KEY)).map(str::to_owned);
         let deadline = self.local.now.steady + PATIENCE;
-        for member in Vec::from_iter(self.local.indexes.rosters.of(id)) {
-            // This is no response to a command, so it must not touch a wait or its label.
-            let Some(mut cx) = Context::new(self, member.id) else { continue };
-            let Some(user) = cx.connection().user() else { continue };
-            if cx.network().channel(id).is_none_or(|loser| loser.member(user).is_none()) {
-                continue;
+        self.unseat(user, id, Some(REASON.into()), None);
+        self.local.migrants.push(Migrant { user, name, key, deadline });
+    }
+
+    /// By the same rules as for a user who can be told of a refusal.
+    fn move_unconnected(&mut self, Migrant { user: id, name, key, .. }: Migrant) {
+        let (network, Some(user)) = (&self.network, self.network.user(id)) else { return };
+        let credentials = Credentials { key: key.as_deref(), ..Credentials::default() };
+        match network.channel_named(&name) {
+            None => {
+                let modes = self.local.settings.channels.default_modes.replace('+', "");
+                self.emit(Action::Create { name, modes, user: id, prefixes: String::new() });
             }
-            let outcome = commands::leave(&mut cx, id, Some(REASON.into()));
-            cx.report(outcome);
-            let (name, key) = (name.clone(), key.clone());
-            self.local.migrants.push(Migrant { user, name, key, deadline });
+            Some(channel) if channel.member(id).is_some() => {}
+            Some(channel) if policy::may_join(network, channel, user, credentials).is_ok() => {
+                let channel = channel.id;
+                self.emit(Action::Join { channel, user: id });
+                self.review_membership(id, channel);
+            }
+            Some(_) => {}
         }
+    }
+
+    /// This node's members leave the channel, and will join whichever has the name.
+    pub(crate) fn move_members(&mut self, id: ChannelId, name: &ChannelName) {
+        self.charges_in(id).into_iter().for_each(|user| self.move_member(user, id, name.clone()));
     }
 
     /// Before a renaming that clashes, so that no client is ever in two channels of one name.
@@ -80,6 +106,8 @@ impl Core {
                 let outcome =
                     commands::join_namesake(&mut cx, migrant.name, migrant.key.as_deref());
                 cx.report(outcome);
+            } else {
+                self.move_unconnected(migrant);
             }
         }
         has_acted

@@ -203,6 +203,10 @@ impl Context<'_> {
             self.wait_for(Awaited::Lookup);
             return Ok(());
         }
+        if form.login.is_some() && self.account().is_none() {
+            self.log_out();
+            return self.try_to_register();
+        }
         let shared = form.login.as_ref().and_then(|it| presence::user_to_join(self.network(), it));
         if let Some(user) = shared.map(|user| user.id) {
             let wishes = self.end_registration();
@@ -224,15 +228,16 @@ impl Context<'_> {
         };
         let modes = form.modes.chars().chain(form.endpoint.tls.then_some(user::SECURE)).collect();
         let (nick, real_name, login) = (nick.clone(), real_name.clone(), form.login.clone());
+        let host = self.account().and_then(|id| self.network().account(id)?.host.clone());
         let wishes = self.end_registration();
-        let made = self.emit(Action::Connect { nick, identity, real_name, modes });
+        let made = self.emit(Action::Connect { nick, identity, real_name, modes, host });
         let (user, connection) = (UserId(made), self.connection_mut());
         (connection.phase, connection.attachment) =
             (Phase::Registered(user), Some(AttachmentId(made)));
         // Before the client is attached, so that it hears nothing ahead of its welcome.
         if login.is_some() {
             self.emit(Action::Update(user, UserUpdate::Account(login)));
-            self.review_login();
+            self.core.fit_to_account(user);
         }
         self.fulfil(wishes)?;
         self.set_caps(self.connection().caps);

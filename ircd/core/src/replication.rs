@@ -21,6 +21,12 @@ pub enum FollowUp {
     ReviewServices,
     ReviewAccount(AccountId),
     ReviewNick(UserId),
+    ReviewUser(UserId),
+    LeaveLostChannels(UserId),
+    /// One of the user's connections has ended.
+    ReviewDetached(UserId),
+    /// A node has come or gone.
+    ReviewAccountsUsers,
     /// Another connection has logged this one's user in or out.
     Oust(ConnectionId),
     /// The account may have more than one user.
@@ -82,6 +88,10 @@ impl Core {
             FollowUp::KeepGuestNick(user) => self.keep_guest_nick(user),
             FollowUp::ReviewServices => self.review_services(),
             FollowUp::ReviewAccount(account) => self.review_account(account),
+            FollowUp::LeaveLostChannels(user) => self.leave_lost_channels(user),
+            FollowUp::ReviewUser(user) => self.review_user(user),
+            FollowUp::ReviewDetached(user) => self.review_detached(user),
+            FollowUp::ReviewAccountsUsers => self.review_accounts_users(),
             FollowUp::MergeUsers(account) => self.merge_users(account),
             FollowUp::SaveUser(account) => self.save_user(account),
             FollowUp::Oust(id) => self.disconnect(id, "Logged out"),
@@ -104,7 +114,7 @@ impl Core {
 
     fn carry_out(&mut self, step: Step) {
         if matches!(step, Step::Found | Step::Adopt(_) | Step::Hide(_) | Step::Show(_)) {
-            self.local.follow_ups.push_back(FollowUp::ReviewServices);
+            self.local.follow_ups.extend([FollowUp::ReviewServices, FollowUp::ReviewAccountsUsers]);
         }
         match step {
             Step::Found => {
@@ -144,6 +154,7 @@ impl Core {
         self.local.note_for_history(&self.network, event);
         self.network.apply(event, &mut Announcer::of(event, &mut self.local));
         if may_split {
+            self.local.follow_ups.push_back(FollowUp::ReviewAccountsUsers);
             self.local.out.end_group();
         }
     }
@@ -187,7 +198,7 @@ impl Core {
     }
 
     /// Otherwise the user's nick would flip back whenever the winner is hidden or leaves.
-    fn keep_guest_nick(&mut self, id: UserId) {
+    pub(crate) fn keep_guest_nick(&mut self, id: UserId) {
         let Some(user) = self.network.user(id).filter(|user| user.has_lost_nick()) else { return };
         let notice = "Someone on another server had your nick first; choose another with /nick";
         self.local.tell(user, &Reply::notice(notice));

@@ -17,8 +17,8 @@ impl Network {
                     observer.see(self, Change::Published);
                 }
             }
-            Action::Connect { nick, identity, real_name, modes } => {
-                self.connect(event, nick, identity, real_name, modes, observer);
+            Action::Connect { nick, identity, real_name, modes, host } => {
+                self.connect(event, nick, (identity, host), real_name, modes, observer);
             }
             Action::Update(user, update) => self.update(event.stamp(), *user, update, observer),
             Action::Quit { user, reason, killer } => {

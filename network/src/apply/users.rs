@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use ermine_proto::names::Nick;
+use ermine_proto::names::{Host, Nick};
 
 use crate::lww::{Lww, Switches, last_writes};
 use crate::{
@@ -23,7 +23,7 @@ impl Network {
         &mut self,
         event: &Event,
         nick: &Nick,
-        identity: &Identity,
+        (identity, host): (&Identity, &Option<Host>),
         real_name: &str,
         modes: &str,
         observer: &mut impl Observer,
@@ -43,7 +43,7 @@ impl Network {
             silenced: Lww::default(),
             accepted: Lww::default(),
             account: Lww::default(),
-            shown_host: Lww::default(),
+            shown_host: Lww { stamp, value: host.clone() },
             attachments: Vec::new(),
             always_on: Lww::default(),
             metadata: None,
@@ -177,6 +177,7 @@ impl Network {
                     former.into_iter().for_each(|account| _ = index.remove(&(account, id)));
                     index.extend(login.iter().map(|login| (login.id, id)));
                     self.tell_of_user(id, observer, Change::LoggedIn);
+                    former.into_iter().for_each(|it| observer.see(self, Change::LeftAccount(it)));
                 }
             }
             UserUpdate::AlwaysOn(on) => {

@@ -20,7 +20,7 @@ pub fn connect(nick: &str) -> Action {
     let (username, host) = (Username::claimed("u"), address.into());
     let identity = Identity { username, host, address, fingerprint: None };
     let nick = Nick::new(nick).unwrap();
-    Action::Connect { nick, identity, real_name: "Real".into(), modes: "i".into() }
+    Action::Connect { nick, identity, real_name: "Real".into(), modes: "i".into(), host: None }
 }
 
 pub fn rename(user: UserId, nick: &str) -> Action {

@@ -193,8 +193,9 @@ pub enum Refusal {
 /// What the caller's own node is to do. It tells the caller how `Ghost` and those after it turn out.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub enum Effect {
+    /// With the account's generation, so that an answer which a reset overtakes is void.
     #[n(0)]
-    LogIn(#[n(0)] AccountId),
+    LogIn(#[n(0)] AccountId, #[n(1)] u32),
     #[n(1)]
     LogOut,
     /// SCRAM's first answer, and the state to send back with the client's next message.

@@ -27,7 +27,8 @@ pub fn log_in(cx: &mut Context, account: &StoredAccount, acting_as: Option<&str>
     let is_own = |nick: &str| cx.directory.owner(nick).is_some_and(|it| it.id == account.id);
     let is_itself = acting_as.is_none_or(|nick| nick.is_empty() || is_own(nick));
     ensure(is_itself, "You may not act as another account.")?;
-    cx.effect(Effect::LogIn(usable(account)?.id));
+    let account = usable(account)?;
+    cx.effect(Effect::LogIn(account.id, account.generation));
     cx.say(format!("You are now identified for {}.", account.name));
     Ok(())
 }

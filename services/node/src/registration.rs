@@ -51,7 +51,7 @@ pub fn register(cx: &mut Context, name: &str, email: Option<&str>, password: &st
             "A code has been mailed to you. To finish: /msg NickServ VERIFY {name} code"
         ));
     } else {
-        cx.effect(Effect::LogIn(id));
+        cx.effect(Effect::LogIn(id, 0));
         cx.say(format!("{name} is now registered, and you are logged in."));
     }
     if !cx.caller.is_exempt {

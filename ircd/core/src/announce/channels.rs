@@ -12,8 +12,8 @@ use crate::connection::Receiver;
 use crate::local::Local;
 use crate::modes::{self, channel as mode};
 use crate::outbox::Tags;
-use crate::policy;
 use crate::replication::FollowUp;
+use crate::{merging, policy};
 
 /// Nothing if the channel has no topic.
 pub fn topic(channel: &Channel) -> Vec<Reply> {
@@ -125,8 +125,30 @@ impl Announcer<'_> {
         self.keep(network, &[channel.id], lines, None);
     }
 
-    pub(super) fn joined(&mut self, network: &Network, channel: &Channel, user: &User) {
+    /// The connections to tell of a JOIN. None may be in two channels of one name, as a user is for
+    /// a moment when its connections have joined one on each side of a split.
+    fn own_to_seat(&mut self, network: &Network, channel: &Channel, user: &User) -> Vec<Receiver> {
         let own = self.local.receivers(user.id).to_vec();
+        let others = user.channels().iter().filter(|id| **id != channel.id && !own.is_empty());
+        let mut others = others.filter_map(|id| network.channel(*id));
+        let Some(twin) = others.find(|it| network.case_mapping().same(&it.name, &channel.name))
+        else {
+            return own;
+        };
+        self.local.follow_ups.push_front(FollowUp::LeaveLostChannels(user.id));
+        if !network.holds_name(channel) {
+            return Vec::new();
+        }
+        self.send(
+            own.clone(),
+            &Line::new(user.mask(), "PART").arg(&twin.name).text(merging::REASON),
+        );
+        own.iter().for_each(|own| self.local.indexes.rosters.leave(twin.id, own.id));
+        own
+    }
+
+    pub(super) fn joined(&mut self, network: &Network, channel: &Channel, user: &User) {
+        let own = self.own_to_seat(network, channel, user);
         own.iter().for_each(|own| self.local.indexes.rosters.enter(channel.id, *own));
         if self.event.is_some() {
             self.local.count_join(channel);

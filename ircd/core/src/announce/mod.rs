@@ -65,11 +65,33 @@ impl<'a> Announcer<'a> {
         Tags { account: self.account.as_deref(), from_bot: self.from_bot, ..Tags::at(self.time) }
     }
 
-    /// Notes what an account's users do that calls for merging them, or for storing one again.
+    /// Notes what an account's users do that calls for reviewing, merging or storing them.
     fn note_for_services(&mut self, network: &Network, change: Change<'_>) {
         let follow_ups = &mut self.local.follow_ups;
         if let Change::Arrived(user) | Change::LoggedIn(user) = change {
             follow_ups.extend(user.login().map(|login| FollowUp::MergeUsers(login.id)));
+        }
+        match change {
+            Change::Detaching(user, ..) => follow_ups.push_back(FollowUp::ReviewDetached(user.id)),
+            // Another node may have done it on older news than this one has.
+            Change::AlwaysOn(user)
+            | Change::Arrived(user)
+            | Change::LoggedIn(user)
+            | Change::Rehosted { user, .. }
+            | Change::Renamed { user, .. }
+            | Change::UserModes(user, _)
+                if user.login().is_some()
+                    || user.is_always_on()
+                    || user.attachments().len() > 1 =>
+            {
+                follow_ups.push_back(FollowUp::ReviewUser(user.id));
+            }
+            Change::Joined(channel, user) if user.login().is_some() => {
+                self.local.outranked.extend((!network.holds_name(channel)).then_some(channel.id));
+                follow_ups.extend((!user.is_connected()).then_some(FollowUp::ReviewUser(user.id)));
+            }
+            Change::LeftAccount(account) => follow_ups.push_back(FollowUp::SaveUser(account)),
+            _ => {}
         }
         if !self.local.hosting.is_serving() {
             return;
@@ -159,7 +181,7 @@ impl Observer for Announcer<'_> {
         self.note_for_services(network, change);
         match change {
             Change::Detaching(user, attachment, reason) => self.detaching(user, attachment, reason),
-            Change::AlwaysOn(_) => {}
+            Change::AlwaysOn(_) | Change::LeftAccount(_) => {}
             Change::Services => self.local.follow_ups.push_back(FollowUp::ReviewServices),
             Change::Account(id) => self.local.follow_ups.push_back(FollowUp::ReviewAccount(id)),
             Change::Registered(channel) => {

@@ -103,7 +103,7 @@ impl Announcer<'_> {
         if user.has_lost_nick() && self.local.serves(user.id) {
             self.local.follow_ups.push_back(FollowUp::KeepGuestNick(user.id));
         } else if self.local.serves(user.id) {
-            self.local.follow_ups.push_back(FollowUp::ReviewNick(user.id));
+            self.local.follow_ups.push_front(FollowUp::ReviewNick(user.id));
         }
     }
 

@@ -13,7 +13,7 @@ use minicbor::{Decode, Encode};
 use super::{Access, Args, Command};
 use crate::caps::SASL_MECHANISMS;
 use crate::context::{Context, Outcome};
-use crate::services::{Purpose, granted_account};
+use crate::services::{Purpose, granted_login, honoured};
 
 pub const AUTHENTICATE: Command = Command::new(
     "AUTHENTICATE",
@@ -87,15 +87,17 @@ fn authenticate(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         Stage::Scram(state) => Request::Scram { message: Hidden(message), state },
         Stage::Proved(login) => {
             // The client may have sat on the proof while the password was reset.
-            let is_current = cx.network().account(login.id).map(Login::from) == Some(login.clone());
-            return finish(message.is_empty() && is_current && cx.log_in(login.id));
+            let is_current = honoured(cx.network(), &login).is_some();
+            return finish(cx, Some(login).filter(|_| message.is_empty() && is_current));
         }
     };
     cx.call(request, Purpose::Sasl)
 }
 
-fn finish(is_logged_in: bool) -> Outcome {
-    Err(if is_logged_in { RPL_SASLSUCCESS } else { ERR_SASLFAIL })
+fn finish(cx: &mut Context<'_>, login: Option<Login>) -> Outcome {
+    cx.log_in(login.ok_or(ERR_SASLFAIL)?);
+    cx.reply(RPL_SASLSUCCESS);
+    Ok(())
 }
 
 fn begin(cx: &mut Context<'_>, mechanism: &str) -> Outcome {
@@ -120,7 +122,9 @@ fn challenge(cx: &mut Context<'_>, message: &str, stage: Stage) -> Outcome {
     loop {
         let chunk;
         (chunk, rest) = rest.split_at(rest.len().min(CHUNK));
-        cx.send(&Line::bare(AUTHENTICATE.name).arg(if chunk.is_empty() { "+" } else { chunk }));
+        // A chunk is longer than `Line::arg` lets a word be.
+        let word = if chunk.is_empty() { "+" } else { chunk };
+        cx.send(&Line::relayed(&format!("{} {word}", AUTHENTICATE.name)));
         if chunk.len() < CHUNK {
             break;
         }
@@ -133,9 +137,9 @@ pub fn conclude_sasl(cx: &mut Context<'_>, answer: Answer) -> Outcome {
     if let Some(why) = answer.notices.first().filter(|_| answer.refusal.is_some()) {
         return Err(ERR_SASLFAIL.text(format_args!("SASL authentication failed: {why}")));
     }
-    let account = granted_account(&answer);
+    let login = granted_login(cx.network(), &answer);
     for effect in answer.effects {
-        match (effect, account.and_then(|id| cx.network().account(id)).map(Login::from)) {
+        match (effect, login.clone()) {
             (Effect::Challenge(message, state), _) => {
                 return challenge(cx, &message, Stage::Scram(Some(state)));
             }
@@ -145,5 +149,5 @@ pub fn conclude_sasl(cx: &mut Context<'_>, answer: Answer) -> Outcome {
             _ => {}
         }
     }
-    finish(account.is_some_and(|account| cx.log_in(account)))
+    finish(cx, login)
 }

@@ -68,7 +68,6 @@ pub use self::markread::marker_line;
 pub use self::message::{command_of, message_head};
 pub use self::motd::message_of_the_day;
 pub use self::oper::PasswordCheck;
-pub use self::part::leave;
 pub use self::persistence::conclude_persistence;
 pub use self::redact::withdraw;
 pub use self::register::conclude_enrolment;

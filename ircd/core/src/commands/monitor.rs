@@ -6,9 +6,11 @@ use ermine_proto::numerics::{
     RPL_MONOFFLINE, RPL_MONONLINE,
 };
 
+use super::squery::present_service;
 use super::{Args, Command};
 use crate::context::{Context, Outcome};
 use crate::following::Method;
+use crate::services;
 
 pub const MONITOR: Command = Command::new(
     "MONITOR",
@@ -58,11 +60,15 @@ fn add<'a>(cx: &mut Context<'_>, targets: impl Iterator<Item = &'a str>) -> Outc
 }
 
 fn show_status(cx: &Context<'_>, nicks: &[Nick]) {
+    let mask = |nick: &Nick| match cx.network().user_named(nick) {
+        Some(user) => Some(user.mask().to_string()),
+        None => present_service(cx.core, nick).map(|it| services::actor(cx.network(), it).mask),
+    };
+    cx.reply_packed(RPL_MONONLINE, nicks.iter().filter_map(mask), ',');
     let online = nicks.iter().filter_map(|nick| cx.network().user_named(nick));
-    cx.reply_packed(RPL_MONONLINE, online.clone().map(|user| user.mask().to_string()), ',');
     for (user, asker) in online.filter_map(|user| Some((user, cx.user().ok()?))) {
         cx.local().offer_metadata(cx.network(), cx.receiver(), asker, Owner::User(user.id));
     }
-    let offline = nicks.iter().filter(|nick| cx.network().user_named(nick).is_none());
+    let offline = nicks.iter().filter(|nick| mask(nick).is_none());
     cx.reply_packed(RPL_MONOFFLINE, offline.map(Nick::as_str), ',');
 }

@@ -70,6 +70,12 @@ impl PasswordCheck {
             || needed.map(String::as_str) == cx.connection().fingerprint.as_deref();
         // A name that is not configured may be a password typed in the wrong place.
         let name = oper.map_or("an unknown name", |oper| &oper.name);
+        // The others have proved a right to the account, and no more.
+        if has_password && has_certificate && user.attachments().len() > 1 {
+            return Err(ERR_NOOPERHOST.text(
+                "An operator has one connection; see NickServ's CONNECTIONS and SET MULTICLIENT",
+            ));
+        }
         let news = match (has_password, has_certificate) {
             (true, true) => format!("is now an operator, as {name}"),
             (true, false) => format!("lacks the certificate for {name}"),

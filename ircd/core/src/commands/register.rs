@@ -5,7 +5,7 @@ use ermine_proto::{Line, Reply};
 
 use super::{Access, Args, Command};
 use crate::context::{Context, Outcome};
-use crate::services::{Purpose, granted_account};
+use crate::services::{Purpose, granted_login};
 
 pub const REGISTER: Command = Command::new(
     "REGISTER",
@@ -71,9 +71,9 @@ pub fn conclude_enrolment(
     let tell = |result, name| {
         cx.send(&Line::new(cx.local().name(), command).args([result, name]).text(text))
     };
-    if let Some(account) = granted_account(answer).and_then(|id| cx.network().account(id)) {
-        tell("SUCCESS", &account.name);
-        cx.log_in(account.id);
+    if let Some(login) = granted_login(cx.network(), answer) {
+        tell("SUCCESS", &login.name);
+        cx.log_in(login);
         return Ok(());
     }
     if let Some(Effect::Unverified(name)) = answer.effects.first() {

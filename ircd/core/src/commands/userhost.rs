@@ -5,10 +5,12 @@ use ermine_proto::Reply;
 use ermine_proto::names::Host;
 use ermine_proto::numerics::{ERR_NOPRIVILEGES, RPL_USERHOST, RPL_USERIP};
 
+use super::squery::present_service;
 use super::{Args, Command};
 use crate::context::{Context, Outcome};
 use crate::modes::user::OPERATOR;
 use crate::policy;
+use crate::services::server_name;
 
 pub const USERHOST: Command = Command::new(
     "USERHOST",
@@ -42,7 +44,13 @@ fn describe(cx: &Context<'_>, args: Args<'_>, numeric: Reply, host: fn(&User) ->
         let presence = if user.away().is_some() { '-' } else { '+' };
         format!("{}{operator}={presence}{}@{}", user.nick(), user.identity.username, host(user))
     };
-    let mut entries: Vec<_> = named(cx, args).map(entry).collect();
+    let service = |nick| {
+        let nick =
+            present_service(cx.core, nick).filter(|_| args.command.name == USERHOST.name)?.nick();
+        Some(format!("{nick}*=+{nick}@{}", server_name(cx.network())))
+    };
+    let find = |nick| cx.network().user_named(nick).map(entry).or_else(|| service(nick));
+    let mut entries: Vec<_> = args.items().take(5).filter_map(find).collect();
     if entries.is_empty() {
         entries.push(String::new());
     }

@@ -5,9 +5,10 @@ use ermine_proto::numerics::{
     RPL_NOWON, RPL_WATCHLIST, RPL_WATCHOFF, RPL_WATCHSTAT,
 };
 
+use super::squery::present_service;
 use super::{Args, Command};
 use crate::context::{Context, Outcome};
-use crate::following::{Method, watch_reply};
+use crate::following::{Method, service_watch_reply, watch_reply};
 
 pub const WATCH: Command = Command::new(
     "WATCH",
@@ -52,6 +53,9 @@ fn add(cx: &mut Context<'_>, nick: &str) -> Outcome {
 }
 
 fn status(cx: &Context<'_>, nick: &str, online: Reply, offline: Reply) -> Reply {
+    if let Some(service) = present_service(cx.core, nick) {
+        return service_watch_reply(online, cx.network(), service, 0);
+    }
     match cx.network().user_named(nick) {
         Some(user) => watch_reply(online, user.nick(), user, user.signed_on),
         None => offline.args([nick, "*", "*", "0"]),
@@ -64,7 +68,8 @@ fn list(cx: &Context<'_>, letter: &str) {
         cx.reply(RPL_WATCHSTAT.text(format_args!("You have {} WATCH entries", watched.len())));
         cx.reply_packed(RPL_WATCHLIST, watched.iter().map(Nick::as_str), ' ');
     } else {
-        let shown = watched.iter().filter(|nick| letter == "L" || cx.user_named(nick).is_ok());
+        let is_on = |nick| cx.user_named(nick).is_ok() || present_service(cx.core, nick).is_some();
+        let shown = watched.iter().filter(|nick| letter == "L" || is_on(nick));
         shown.for_each(|nick| cx.reply(status(cx, nick, RPL_NOWON, RPL_NOWOFF)));
     }
     cx.reply(RPL_ENDOFWATCHLIST.text(format_args!("End of WATCH {letter}")));

@@ -1,14 +1,17 @@
+use ermine_calls::Service;
 use ermine_network::{Channel, ChannelId, User, UserId};
 use ermine_proto::names::{ChannelName, Host};
 use ermine_proto::numerics::{RPL_ENDOFWHO, RPL_WHOREPLY, RPL_WHOSPCRPL};
 use ermine_proto::{Reply, mask};
 use minicbor::{Decode, Encode};
 
+use super::squery::{description, present_service};
 use super::{Args, Command};
 use crate::context::{Context, Outcome};
 use crate::modes::channel;
 use crate::modes::user::{BOT, OPERATOR};
 use crate::policy;
+use crate::services::server_name;
 use crate::waits::Listing;
 
 pub const WHO: Command = Command::new(
@@ -55,6 +58,8 @@ fn who(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     };
     if let Ok(user) = cx.user_named(mask) {
         listing.describe(cx, cx.user()?, user, None);
+    } else if let Some(service) = present_service(cx.core, mask) {
+        listing.describe_service(cx, service);
     } else if listing.channel.is_some() || !mask.starts_with(ChannelName::PREFIX) {
         cx.spend(u32::from(listing.channel.is_none()));
         return cx.stream(Listing::Who(listing));
@@ -141,15 +146,35 @@ impl WhoListing {
             'o' => reply.arg("n/a"),
             _ => reply.text(user.real_name()),
         };
-        cx.reply(match &self.extended {
+        cx.reply(self.row(add, hops, user.real_name()));
+        true
+    }
+
+    fn describe_service(&self, cx: &Context<'_>, service: Service) {
+        let token = self.extended.as_ref().map_or("0", |extended| &extended.1);
+        let add = |reply: Reply, field: char| match field {
+            't' => reply.arg(token),
+            'c' => reply.arg("*"),
+            'u' | 'n' => reply.arg(service.nick()),
+            'i' => reply.arg("255.255.255.255"),
+            'h' | 's' => reply.arg(server_name(cx.network())),
+            'f' => reply.arg("H*"),
+            'd' => reply.arg(1),
+            'l' | 'a' => reply.arg(0),
+            'o' => reply.arg("n/a"),
+            _ => reply.text(description(service)),
+        };
+        cx.reply(self.row(add, 1, description(service)));
+    }
+
+    fn row(&self, add: impl Fn(Reply, char) -> Reply, hops: u8, real_name: &str) -> Reply {
+        match &self.extended {
             Some((wanted, _)) => {
                 FIELDS.chars().filter(|f| wanted.contains(*f)).fold(RPL_WHOSPCRPL, add)
             }
             None => {
-                let reply = "cuhsnf".chars().fold(RPL_WHOREPLY, add);
-                reply.text(format_args!("{hops} {}", user.real_name()))
+                "cuhsnf".chars().fold(RPL_WHOREPLY, add).text(format_args!("{hops} {real_name}"))
             }
-        });
-        true
+        }
     }
 }

@@ -13,9 +13,12 @@ use crate::modes::user::{self, Control};
 
 impl Core {
     pub(crate) fn save_user(&self, account: AccountId) {
-        if !self.local.hosting.is_serving() {
-            return;
+        if self.local.hosting.is_serving() {
+            self.store_user(account);
         }
+    }
+
+    pub(crate) fn store_user(&self, account: AccountId) {
         let user = users_of(&self.network, account).into_iter().find(|user| user.is_always_on());
         let saved = user.map(|user| {
             let name_of = |id| self.network.channel(id).map(|channel| channel.name.clone());
@@ -52,11 +55,10 @@ impl Core {
         let nick = [&saved.nick, &account.name].into_iter().find(is_free).cloned();
         let SavedUser { identity, real_name, modes, channels, silenced, metadata, .. } = saved;
         let nick = nick.unwrap_or(Nick::guest(0));
-        let made = self.emit(Action::Connect { nick, identity, real_name, modes });
+        let made = self.emit(Action::Connect { nick, identity, real_name, modes, host });
         let user = UserId(made);
         let updates = [
             UserUpdate::Account(Some(login)),
-            UserUpdate::Host(host),
             UserUpdate::Silenced(silenced),
             UserUpdate::AlwaysOn(true),
         ];
@@ -86,20 +88,6 @@ impl Core {
             let logins = self.network.users_after(None).filter_map(|user| user.login());
             let accounts = BTreeSet::from_iter(logins.map(|login| login.id));
             accounts.into_iter().for_each(|account| self.review_account(account));
-        }
-    }
-
-    /// No connection is there to notice that the account no longer lets its user stay.
-    pub(crate) fn review_unconnected(&mut self, id: AccountId) {
-        let account = self.network.account(id).filter(|it| self.network.stays_on(it));
-        let login = account.map(Login::from);
-        let users = users_of(&self.network, id).into_iter();
-        let lapsed = users.filter(|user| !user.is_connected() && user.login() != login.as_ref());
-        if self.is_caretaker() {
-            for user in Vec::from_iter(lapsed.map(|user| user.id)) {
-                // It may have connections beyond a split, which are left alone.
-                self.emit(Action::Update(user, UserUpdate::AlwaysOn(false)));
-            }
         }
     }
 }

@@ -4,9 +4,9 @@ use ermine_network::{
     Action, Actor, AttachmentId, ChannelId, ModeChange, User, UserId, UserUpdate,
 };
 use ermine_proto::Line;
-use ermine_proto::numerics::{RPL_NOWAWAY, RPL_UMODEIS};
+use ermine_proto::numerics::{RPL_NOWAWAY, RPL_UMODEIS, RPL_UNAWAY};
 
-use super::user_to_join;
+use super::has_room;
 use crate::connection::Phase;
 use crate::context::Context;
 use crate::modes::channel::{TLS_ONLY, prefixes};
@@ -54,15 +54,20 @@ impl Core {
             let is_fit = user.has_mode(SECURE) || !channel.has_mode(TLS_ONLY);
             if channel.member(to).is_some() || (has_room && is_fit) {
                 self.seat(to, id, &letters);
+                self.uphold_akicks(to, id);
             }
         }
     }
 
     /// A user is as secure as its weakest connection, and an account's password makes no operator.
-    fn fit_modes_to_connections(&mut self, id: UserId) {
+    pub(super) fn fit_modes_to_connections(&mut self, id: UserId, has_new_one: bool) {
         let Some(user) = self.network.user(id) else { return };
         let is_secure = user.attachments().iter().all(|attachment| attachment.is_secure);
-        let mut changes = vec![(SECURE, is_secure), (OPERATOR, false), (SERVER_NOTICES, false)];
+        let mut changes =
+            Vec::from_iter((has_new_one || !is_secure).then_some((SECURE, is_secure)));
+        if has_new_one || user.attachments().len() > 1 {
+            changes.extend([(OPERATOR, false), (SERVER_NOTICES, false)]);
+        }
         changes.retain(|&(letter, on)| user.has_mode(letter) != on);
         let has_weakened = changes.contains(&(SECURE, false));
         let closed =
@@ -86,7 +91,8 @@ impl Context<'_> {
         let attachment = AttachmentId(self.emit(attach));
         let connection = self.connection_mut();
         (connection.phase, connection.attachment) = (Phase::Registered(user), Some(attachment));
-        self.core.fit_modes_to_connections(user);
+        self.core.fit_modes_to_connections(user, true);
+        self.core.leave_lost_channels(user);
     }
 
     /// Starts delivery, and tells the client where its user is.
@@ -99,19 +105,22 @@ impl Context<'_> {
         for channel in self.network().channels_of(user) {
             announce::rejoin(self.network(), self.local(), self.receiver(), user, channel);
         }
+        self.review_nick(true);
     }
 
     /// The client is told that it leaves its channels, changes its nick and joins the other's.
-    pub(super) fn move_to_shared_user(&mut self) {
-        let Ok(user) = self.user() else { return };
-        let shared = user.login().and_then(|login| user_to_join(self.network(), login));
-        let Some(shared) = shared.filter(|shared| shared.id != user.id) else { return };
+    pub(super) fn move_to(&mut self, shared: UserId) {
+        let shared = self.network().user(shared).filter(|it| has_room(self.network(), it));
+        let (Ok(user), Some(shared)) = (self.user(), shared) else { return };
         let Some(attachment) = self.connection().attachment else { return };
         let (id, shared_id, connection) = (user.id, shared.id, self.id());
         for channel in user.channels().iter().filter_map(|id| self.network().channel(*id)) {
             self.send(&Line::new(user.mask(), "PART").arg(&channel.name).text(MERGED));
         }
         self.send(&Line::new(user.mask(), "NICK").arg(shared.nick()));
+        if user.away().is_some() {
+            self.send(&RPL_UNAWAY.to_line(self.local().name(), shared.nick()));
+        }
         if let Some(user) = self.core.network.user(id) {
             self.core.local.indexes.detach(user, connection);
         }

@@ -2,6 +2,7 @@
 
 mod always_on;
 mod joining;
+mod upkeep;
 
 use ermine_calls::Service::NickServ;
 use ermine_network::records::{AccountId, Presence};
@@ -10,34 +11,32 @@ use ermine_proto::time::iso8601;
 
 use crate::Core;
 use crate::context::Context;
+use crate::services::honoured;
 
 /// A further connection becomes a user of its own.
 const MAX_CONNECTIONS: usize = 16;
 
-/// Those in reach who are logged in to the account, oldest first.
+/// Those in reach who are logged in to the account, in the order in which they did so.
 fn users_of(network: &Network, account: AccountId) -> Vec<&User> {
     let mut users = Vec::from_iter(network.logged_in_to(account).filter_map(|id| network.user(id)));
-    users.sort_by_key(|user| (user.signed_on, user.id));
+    users.sort_by_key(|user| (user.login_stamp(), user.id));
     users
 }
 
 /// The user that connections with this login are to share.
 fn shared_user<'a>(network: &'a Network, login: &Login) -> Option<&'a User> {
-    network.account(login.id).filter(|account| {
-        account.presence != Presence::Separate
-            && !account.suspended
-            && Login::from(*account) == *login
-    })?;
+    honoured(network, login).filter(|account| account.presence != Presence::Separate)?;
     users_of(network, login.id).into_iter().find(|user| user.login() == Some(login))
 }
 
-fn connections_in_reach(network: &Network, user: &User) -> usize {
+fn has_room(network: &Network, user: &User) -> bool {
     user.attachments().iter().filter(|it| !network.is_hidden(it.id.0.node)).count()
+        < MAX_CONNECTIONS
 }
 
 /// The user that one more connection with this login is to join.
 pub fn user_to_join<'a>(network: &'a Network, login: &Login) -> Option<&'a User> {
-    shared_user(network, login).filter(|user| connections_in_reach(network, user) < MAX_CONNECTIONS)
+    shared_user(network, login).filter(|user| has_room(network, user))
 }
 
 /// Whether a client that asks for this user's nick may be about to join it.
@@ -64,28 +63,22 @@ impl Core {
         self.emit(Action::Quit { user, reason: reason.into(), killer: None });
     }
 
-    /// Merges the account's users into the oldest, as far as that is this node's to do.
+    /// Merges the account's users into the first, as far as that is this node's to do.
     pub(crate) fn merge_users(&mut self, account: AccountId) {
-        let users = users_of(&self.network, account).into_iter();
-        for id in Vec::from_iter(users.skip(1).map(|user| user.id)) {
-            let receivers = self.local.receivers(id).to_vec();
-            if receivers.is_empty() && self.is_caretaker() {
-                self.merge_unconnected(id);
+        let Some(login) = self.network.account(account).map(Login::from) else { return };
+        let Some(shared) = shared_user(&self.network, &login).map(|user| user.id) else { return };
+        let mut others = users_of(&self.network, account);
+        others.retain(|user| user.id != shared && user.login() == Some(&login));
+        for id in Vec::from_iter(others.iter().map(|user| user.id)) {
+            if self.network.user(id).is_some_and(|it| it.attachments().is_empty())
+                && self.is_caretaker()
+            {
+                self.hand_over_channels(id, shared);
+                self.remove_user(id, joining::MERGED);
             }
-            for to in receivers {
-                Context::new(self, to.id).into_iter().for_each(|mut cx| cx.move_to_shared_user());
+            for to in self.local.receivers(id).to_vec() {
+                Context::new(self, to.id).into_iter().for_each(|mut cx| cx.move_to(shared));
             }
-        }
-    }
-
-    fn merge_unconnected(&mut self, id: UserId) {
-        let Some(user) = self.network.user(id).filter(|user| user.attachments().is_empty()) else {
-            return;
-        };
-        let older = user.login().and_then(|login| shared_user(&self.network, login));
-        if let Some(older) = older.map(|older| older.id).filter(|older| *older != id) {
-            self.hand_over_channels(id, older);
-            self.remove_user(id, joining::MERGED);
         }
     }
 }

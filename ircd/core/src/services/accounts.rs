@@ -6,26 +6,27 @@ use ermine_network::records::{Account, AccountId};
 use ermine_network::{Action, Login, Network, User, UserId, UserUpdate};
 use ermine_proto::Reply;
 use ermine_proto::names::Nick;
-use ermine_proto::numerics::{ERR_PASSWDMISMATCH, RPL_LOGGEDIN, RPL_LOGGEDOUT};
+use ermine_proto::numerics::{ERR_BANNICKCHANGE, ERR_PASSWDMISMATCH, RPL_LOGGEDIN, RPL_LOGGEDOUT};
 
-use super::{actor, granted_account};
-use crate::Core;
+use super::{actor, granted_login};
 use crate::context::{Context, Outcome};
+use crate::waits::Awaited;
+use crate::{Core, policy};
 
 /// The account, unless it has been dropped, suspended or reset since the login.
-fn honoured<'a>(network: &'a Network, login: &Login) -> Option<&'a Account> {
+pub fn honoured<'a>(network: &'a Network, login: &Login) -> Option<&'a Account> {
     network
         .account(login.id)
         .filter(|account| !account.suspended && Login::from(*account) == *login)
 }
 
-fn trespasses(network: &Network, user: &User) -> bool {
+pub fn trespasses(network: &Network, user: &User) -> bool {
     let owner = network.account_owning(user.nick()).filter(|owner| owner.enforce);
     owner.is_some_and(|owner| user.login().is_none_or(|login| login.id != owner.id))
 }
 
 /// `apply` turns any guest nick into the user's own.
-fn to_guest_nick(user: UserId) -> Action {
+pub fn to_guest_nick(user: UserId) -> Action {
     Action::Update(user, UserUpdate::Nick(Nick::guest(0)))
 }
 
@@ -45,16 +46,10 @@ impl Context<'_> {
         self.user().map_or_else(|_| format!("{}!*@*", self.nick()), |user| user.as_actor().mask)
     }
 
-    /// Returns false if the account has gone or been suspended since services answered.
-    pub fn log_in(&mut self, account: AccountId) -> bool {
-        let Some(account) = self.network().account(account).filter(|it| !it.suspended) else {
-            return false;
-        };
-        let (login, name) = (Login::from(account), &account.name);
-        let text = format!("You are now logged in as {name}");
-        self.reply(RPL_LOGGEDIN.arg(self.mask()).arg(name).text(text));
+    pub fn log_in(&mut self, login: Login) {
+        let text = format!("You are now logged in as {}", login.name);
+        self.reply(RPL_LOGGEDIN.arg(self.mask()).arg(&login.name).text(text));
         self.set_login(Some(login));
-        true
     }
 
     pub fn log_out(&mut self) {
@@ -62,44 +57,29 @@ impl Context<'_> {
         self.set_login(None);
     }
 
-    pub fn set_login(&mut self, login: Option<Login>) {
+    fn set_login(&mut self, login: Option<Login>) {
         self.connection_mut().account = login.as_ref().map(|login| login.id);
         if let Some(form) = self.connection_mut().registration_mut() {
             form.login = login;
         } else if let Ok(user) = self.user() {
+            let id = user.id;
             if user.login() != login.as_ref() {
-                self.emit(Action::Update(user.id, UserUpdate::Account(login)));
+                self.emit(Action::Update(id, UserUpdate::Account(login)));
             }
-            self.review_login();
+            self.core.fit_to_account(id);
             self.review_nick(false);
-            self.review_status();
+            self.core.review_status(id);
             self.report_persistence();
         }
-    }
-
-    /// Brings the user in line with what is published of its account.
-    pub fn review_login(&mut self) {
-        let Ok(user) = self.user() else { return };
-        let account = user.login().and_then(|login| honoured(self.network(), login));
-        if user.login().is_some() && account.is_none() {
-            return self.log_out();
-        }
-        let host = account.and_then(|account| account.host.as_ref());
-        let stays = account.is_some_and(|account| self.network().stays_on(account));
-        let updates = [
-            (host.unwrap_or(&user.identity.host) != user.host())
-                .then(|| UserUpdate::Host(host.cloned())),
-            (stays != user.is_always_on()).then_some(UserUpdate::AlwaysOn(stays)),
-        ];
-        let id = user.id;
-        updates.into_iter().flatten().for_each(|update| _ = self.emit(Action::Update(id, update)));
     }
 
     /// The time runs on through changes of nick, so that changing back and forth gains nothing.
     pub fn review_nick(&mut self, is_new_nick: bool) {
         let Ok(user) = self.user() else { return };
         let running = self.connection().nick_deadline;
-        if !trespasses(self.network(), user) || (running.is_some() && !is_new_nick) {
+        // The answer may be a login, as when it has just registered the nick. This follows it.
+        let is_calling = matches!(self.core.awaited_by(self.id()), Some(Awaited::Services(_)));
+        if is_calling || !trespasses(self.network(), user) || (running.is_some() && !is_new_nick) {
             return;
         }
         let grace = self.network().services().map_or(0, |services| services.nick_grace);
@@ -139,7 +119,11 @@ impl Context<'_> {
     }
 
     pub(super) fn regain(&mut self, nick: Nick) -> Outcome {
-        let own = self.user()?.id;
+        let user = self.user()?;
+        let (own, gagging) = (user.id, policy::gagging_channel(self.network(), user));
+        if let Some(channel) = gagging.filter(|_| !user.nick().is_guest()) {
+            return Err(ERR_BANNICKCHANGE.arg(nick).arg(&channel.name));
+        }
         if let Some(holder) = self.network().user_named(&nick).filter(|holder| holder.id != own) {
             self.emit(to_guest_nick(holder.id));
         }
@@ -152,7 +136,9 @@ impl Context<'_> {
         let why = answer.notices.first().map_or("Login failed", String::as_str);
         if answer.refusal == Some(Refusal::Unavailable) {
             self.reply(Reply::notice(format_args!("You are not logged in. {why}")));
-        } else if !granted_account(answer).is_some_and(|account| self.log_in(account)) {
+        } else if let Some(login) = granted_login(self.network(), answer) {
+            self.log_in(login);
+        } else {
             self.reply(ERR_PASSWDMISMATCH.text(why));
             self.core.disconnect(self.id(), "Bad password");
         }
@@ -161,21 +147,32 @@ impl Context<'_> {
 }
 
 impl Core {
-    /// Reviews this node's users who are logged in to the account, or have one of its nicks.
+    /// Reviews the users who are logged in to the account, or have one of its nicks.
     pub(crate) fn review_account(&mut self, id: AccountId) {
         let nicks = self.network.account(id).into_iter().flat_map(|account| &account.nicks);
         let holders = nicks.filter_map(|nick| self.network.user_named(nick)).map(|user| user.id);
         let logged_in = self.network.logged_in_to(id);
         for user in logged_in.chain(holders).collect::<Vec<_>>() {
-            if let Some(mut cx) = self.context_of(user) {
-                cx.review_login();
-                cx.review_nick(false);
-            }
+            self.review_user(user);
             for to in self.local.receivers(user).to_vec() {
                 Context::new(self, to.id).into_iter().for_each(|mut cx| cx.report_persistence());
             }
         }
-        self.review_unconnected(id);
         self.merge_users(id);
+    }
+
+    /// Gives the user the host and the permanence that its account has.
+    pub(crate) fn fit_to_account(&mut self, id: UserId) {
+        let Some(user) = self.network.user(id) else { return };
+        let account = user.login().and_then(|login| honoured(&self.network, login));
+        let host = account.and_then(|account| account.host.as_ref());
+        let stays = account.is_some_and(|account| self.network.stays_on(account));
+        let updates = [
+            (stays != user.is_always_on()).then_some(UserUpdate::AlwaysOn(stays)),
+            // Those who see a user go need not see its real host first.
+            (host.unwrap_or(&user.identity.host) != user.host() && (stays || user.is_connected()))
+                .then(|| UserUpdate::Host(host.cloned())),
+        ];
+        updates.into_iter().flatten().for_each(|update| _ = self.emit(Action::Update(id, update)));
     }
 }

@@ -3,8 +3,7 @@
 use ermine_calls::history::{Ask, Told};
 use ermine_calls::{Answer, Call, CallId, Caller, Effect, Refusal, Request, Service, ToServices};
 use ermine_ipc::lookup::RequestId;
-use ermine_network::records::AccountId;
-use ermine_network::{NodeId, Progress};
+use ermine_network::{Login, Network, NodeId, Progress};
 use ermine_proto::Line;
 use minicbor::{Decode, Encode};
 
@@ -60,10 +59,10 @@ impl PendingCall {
 
     pub fn conclude(self, cx: &mut Context<'_>) -> Outcome {
         let progress = cx.network().services_progress();
-        match self.answer.filter(|(after, _)| *after <= progress) {
-            Some((_, answer)) => cx.act_on(self.purpose, answer),
-            None => cx.act_on(self.purpose, unavailable()),
-        }
+        let answer = self.answer.filter(|(after, _)| *after <= progress);
+        let outcome = cx.act_on(self.purpose, answer.map_or_else(unavailable, |it| it.1));
+        cx.review_nick(false);
+        outcome
     }
 }
 
@@ -123,6 +122,12 @@ impl Context<'_> {
             }
             Purpose::Command(service) => {
                 answer.notices.iter().take(MAX_NOTICES).for_each(|text| self.notice(service, text));
+                // What else the answer does rests on its login.
+                let logs_in = answer.effects.iter().any(|it| matches!(it, Effect::LogIn(..)));
+                if logs_in && granted_login(self.network(), &answer).is_none() {
+                    self.notice(service, "That account has just changed; please try again.");
+                    return Ok(());
+                }
                 answer.effects.into_iter().try_for_each(|effect| self.bring_about(effect))
             }
         }
@@ -130,8 +135,12 @@ impl Context<'_> {
 
     fn bring_about(&mut self, effect: Effect) -> Outcome {
         match effect {
-            Effect::LogIn(account) if !self.log_in(account) => {
-                self.notice(Service::NickServ, "That account is no longer available");
+            Effect::LogIn(id, _) => {
+                self.network()
+                    .account(id)
+                    .map(Login::from)
+                    .into_iter()
+                    .for_each(|it| self.log_in(it));
             }
             Effect::ListConnections => self.list_connections(),
             Effect::CloseConnection(name) => self.close_connection(&name),
@@ -150,12 +159,15 @@ impl Context<'_> {
     }
 }
 
-/// The account that an answer logs the caller in to.
-pub fn granted_account(answer: &Answer) -> Option<AccountId> {
-    answer.effects.iter().find_map(|effect| match effect {
-        Effect::LogIn(account) => Some(*account),
+/// What an answer logs the caller in to, unless it has been dropped, suspended or reset since.
+pub fn granted_login(network: &Network, answer: &Answer) -> Option<Login> {
+    let account = answer.effects.iter().find_map(|effect| match effect {
+        Effect::LogIn(id, generation) => {
+            network.account(*id).filter(|it| it.generation == *generation && !it.suspended)
+        }
         _ => None,
-    })
+    });
+    account.map(Login::from)
 }
 
 impl Core {

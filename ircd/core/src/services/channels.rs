@@ -3,7 +3,7 @@
 use ermine_calls::ChannelAct;
 use ermine_calls::Service::ChanServ;
 use ermine_network::records::{Permissions, Registration, RegistrationId};
-use ermine_network::{Action, Channel, ChannelId, ModeChange, Signal};
+use ermine_network::{Action, Channel, ChannelId, ModeChange, Signal, UserId};
 
 use super::actor;
 use crate::context::{Context, Outcome};
@@ -21,10 +21,8 @@ impl Core {
     pub(crate) fn review_registration(&mut self, id: ChannelId) {
         self.uphold_name(id);
         self.uphold_mode_lock(id);
-        for member in self.local.indexes.rosters.of(id).collect::<Vec<_>>() {
-            if let Some(mut cx) = Context::new(self, member.id) {
-                cx.review_membership(id);
-            }
+        for user in self.charges_in(id) {
+            self.review_membership(user, id);
         }
     }
 
@@ -43,6 +41,34 @@ impl Core {
             self.move_members(holder, &renaming.name);
         }
         self.emit(Action::Rename(Box::new(renaming)));
+    }
+
+    pub(crate) fn review_status(&mut self, id: UserId) {
+        let channels = self.network.user(id).map(|user| user.channels().to_vec());
+        channels.into_iter().flatten().for_each(|channel| self.review_membership(id, channel));
+    }
+
+    pub(crate) fn uphold_akicks(&mut self, user: UserId, id: ChannelId) {
+        let (network, found) = (&self.network, self.network.user(user));
+        let akick =
+            network.channel(id).zip(found).and_then(|it| policy::akick(network, it.0, it.1));
+        if let Some(akick) = akick {
+            self.unseat(user, id, Some(akick.reason.clone()), Some(actor(network, ChanServ)));
+        }
+    }
+
+    /// Kicks the user if an akick says so, and otherwise gives it the status of its role.
+    pub(crate) fn review_membership(&mut self, user: UserId, id: ChannelId) {
+        self.uphold_akicks(user, id);
+        let (network, Some(user)) = (&self.network, self.network.user(user)) else { return };
+        let Some(channel) = network.channel(id) else { return };
+        let Some(member) = channel.member(user.id) else { return };
+        let letter = policy::status_on_join(policy::permissions(network, channel, user));
+        let letter = letter.filter(|letter| Rank::given_by(*letter) > Some(Rank::of(member)));
+        let change =
+            |letter| ModeChange::Prefix { letter, user: user.id, member: member.id, on: true };
+        let changes = Vec::from_iter(letter.map(change));
+        self.set_modes_as_chanserv(id, changes);
     }
 
     /// One node does it, so that the change is made once.
@@ -69,30 +95,9 @@ impl Context<'_> {
         if let Some(text) = &registration.entry_message {
             self.notice(ChanServ, &format!("[{}] {text}", registration.name));
         }
-        self.review_membership(id);
-    }
-
-    pub(super) fn review_status(&mut self) {
-        let channels = self.user().map(|user| user.channels().to_vec()).unwrap_or_default();
-        channels.into_iter().for_each(|channel| self.review_membership(channel));
-    }
-
-    /// Kicks the user if an akick says so, and otherwise gives it the status of its role.
-    fn review_membership(&mut self, id: ChannelId) {
-        let (network, Ok(user)) = (self.network(), self.user()) else { return };
-        let Some(channel) = network.channel(id) else { return };
-        let Some(member) = channel.member(user.id) else { return };
-        if let Some(akick) = policy::akick(network, channel, user) {
-            let (reason, kicker) = (Some(akick.reason.clone()), Some(actor(network, ChanServ)));
-            let user = user.id;
-            return self.core.unseat(user, id, reason, kicker);
+        if let Some(user) = self.connection().user() {
+            self.core.review_membership(user, id);
         }
-        let letter = policy::status_on_join(policy::permissions(network, channel, user));
-        let letter = letter.filter(|letter| Rank::given_by(*letter) > Some(Rank::of(member)));
-        let change =
-            |letter| ModeChange::Prefix { letter, user: user.id, member: member.id, on: true };
-        let changes = Vec::from_iter(letter.map(change));
-        self.core.set_modes_as_chanserv(id, changes);
     }
 
     pub(super) fn act_in_channel(&mut self, id: RegistrationId, act: ChannelAct) -> Outcome {
@@ -104,6 +109,10 @@ impl Context<'_> {
         let (id, held) = (channel.id, policy::permissions(network, channel, user));
         match act {
             ChannelAct::Status { letter, on, nick } => {
+                // First, or the errors would tell an outsider who is in the channel.
+                if channel.member(user.id).is_none() && policy::status_on_join(held).is_none() {
+                    return self.refuse(channel);
+                }
                 let (target, member) =
                     self.member(channel, nick.as_deref().unwrap_or(user.nick()))?;
                 let theirs = policy::permissions(network, channel, target);

@@ -19,6 +19,9 @@ pub struct Hosting {
     /// When to tell the network that services are away.
     #[n(2)]
     pub deadline: Option<u64>,
+    /// The network has had this store's users, so any that it lacks have ended since.
+    #[cbor(n(10), default)]
+    has_had_users: bool,
 }
 
 #[derive(Debug, Default, PartialEq, Eq, Encode, Decode)]
@@ -65,6 +68,9 @@ impl Core {
             FromServices::Withdraw(reason) => self.lose_services(Some(reason)),
             FromServices::Records(records) if is_ours => self.publish_records(records),
             FromServices::Ready if is_ours => self.begin_serving(),
+            FromServices::Users(users) if is_ours && self.local.hosting.has_had_users => {
+                users.into_iter().for_each(|(account, _)| self.store_user(account));
+            }
             FromServices::Users(users) if is_ours => {
                 users.into_iter().for_each(|(account, saved)| self.restore_user(account, saved));
             }
@@ -147,6 +153,8 @@ impl Core {
         let republish = !(is_published && self.owns_term() && network.is_registry_complete());
         let term = network.services_progress().term.number.saturating_add(republish.into());
         let case_mapping = network.case_mapping();
+        let is_same_store = network.services().map(|it| it.store) == offer.map(|it| it.store);
+        self.local.hosting.has_had_users = is_same_store && network.has_had_complete_registry();
         (self.local.hosting.phase, self.local.hosting.deadline) = (Phase::Publishing, None);
         self.local.out.services(ToServices::Activate { case_mapping, republish });
         self.publish_info(term);

@@ -11,7 +11,8 @@ mod hosting;
 use ermine_calls::Service;
 use ermine_network::{Actor, Network, ServicesInfo};
 
-pub use self::calls::{PendingCall, Purpose, granted_account};
+pub use self::accounts::{honoured, to_guest_nick, trespasses};
+pub use self::calls::{PendingCall, Purpose, granted_login};
 pub use self::hosting::Hosting;
 use crate::Core;
 use crate::caps::{self, Caps};
@@ -65,6 +66,9 @@ impl Core {
             return;
         }
         let is_gone = |name: &&String| !offered.contains_key(*name);
+        if former.is_empty() != offered.is_empty() {
+            self.tell_followers_of_services(former.is_empty());
+        }
         let gone: Vec<_> = former.keys().filter(is_gone).map(String::as_str).collect();
         let new = offered.iter().filter(|(name, value)| former.get(*name) != Some(value));
         for id in self.local.connections.ids() {

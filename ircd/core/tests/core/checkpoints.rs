@@ -7,6 +7,7 @@ use std::path::Path;
 
 use ermine_core::{Core, Input, RestoreError, Verdict};
 use ermine_ipc::clients::{ListenerId, Token};
+use ermine_stand_in::StandIn;
 use minicbor::data::Type;
 use minicbor::{Decoder, Encoder};
 
@@ -14,6 +15,8 @@ use crate::determinism::for_each_seed;
 use crate::labels::LABELS;
 use crate::random_input::Chatter;
 use crate::recorder::{Client, Recorder, Socket, Transcript};
+use crate::registered_channels::founded;
+use crate::serving::authenticate;
 use crate::sim::{LISTENER, Sim, checkpoint};
 
 /// ann, bob, cy, di, ed and flo, in the order in which [`busy_evening`] opens them.
@@ -112,13 +115,62 @@ fn everything_in_progress_carries_over() {
     assert_the_evening_goes_on(&checkpoint(&busy_evening().core));
 }
 
+fn sample(name: &str, scene: fn() -> Sim) -> Vec<u8> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples").join(name);
+    if std::env::var_os("ERMINE_WRITE_SAMPLES").is_some() && !path.exists() {
+        std::fs::write(&path, checkpoint(&scene().core)).unwrap();
+    }
+    std::fs::read(path).unwrap()
+}
+
 #[test]
 fn the_first_releases_checkpoint_loads_and_goes_on() {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples/checkpoint-1.bin");
-    if std::env::var_os("ERMINE_WRITE_SAMPLES").is_some() && !path.exists() {
-        std::fs::write(&path, checkpoint(&busy_evening().core)).unwrap();
-    }
-    assert_the_evening_goes_on(&std::fs::read(path).unwrap());
+    assert_the_evening_goes_on(&sample("checkpoint-1.bin", busy_evening));
+}
+
+/// Services have just gone, and their users are in the middle of things.
+fn evening_with_accounts() -> (Sim, StandIn) {
+    let (mut net, [ann, bob, cy]) = founded();
+    let (phone, sasl) = (net.log_in("ann"), net.open());
+    let scene = [
+        (ann, "CS ACCESS #a bob voice"),
+        (ann, "CS AKICK #a cy!*@*"),
+        (ann, "CS MLOCK #a m i"),
+        (ann, "HS VHOST ann a.example"),
+        (bob, "JOIN #a"),
+        (bob, "NS SET ALWAYS-ON ON"),
+        (bob, "NICK robert"),
+        (cy, "NICK bob"),
+        (sasl, "AUTHENTICATE SCRAM-SHA-256"),
+        (sasl, &authenticate("ann")),
+    ];
+    scene.into_iter().for_each(|(client, line)| net.arrange(client, line));
+    net.hang_up(bob);
+    let services = net.stop_services();
+    net.send(phone, "NS CONNECTIONS");
+    (net, services)
+}
+
+#[test]
+fn the_first_releases_accounts_load_and_go_on() {
+    let mut net = Sim::new();
+    let saved = sample("accounts-1.bin", || evening_with_accounts().0);
+    net.core = Core::restore(&saved).unwrap();
+    net.out.sockets.extend(cast().map(|client| (client, Socket::default())));
+    let [ann, _, cy, phone, sasl, _] = cast();
+
+    net.ask(ann, "NAMES #a", &["353 ann = #a :@ann +robert", "366 **"]);
+    net.ask(ann, "MODE #a -m", &["742 **"]);
+    net.ask(ann, "PRIVMSG robert :hi", &["301 ann robert :Not connected"]);
+    net.expect_only(phone, &[":ann!~ann@a.example PRIVMSG robert :hi"]);
+    net.start_services(evening_with_accounts().1);
+    net.expect_among(phone, "** :Connections: 2.");
+    net.ask(sasl, &authenticate("sesame"), &[&authenticate("proof")]);
+    net.ask(sasl, "AUTHENTICATE +", &["900 **", "903 **"]);
+    net.advance(30_000);
+    net.expect_among(cy, ":bob!* NICK **");
+    net.arrange(cy, "NICK cy");
+    net.ask(cy, "JOIN #a", &["474 **"]);
 }
 
 /// Copies one CBOR item. `is_record` says, by their places from the top, which arrays get new fields.

@@ -28,6 +28,10 @@ pub fn for_each_seed(usual: Range<u64>, mut run: impl FnMut(u64)) {
     }
 }
 
+fn passing_users(core: &Core) -> usize {
+    core.network().users_after(None).filter(|user| !user.is_always_on()).count()
+}
+
 /// Adds to `replies` each command with what its sender was sent next.
 fn converse(seed: u64, replies: &mut BTreeSet<(&'static str, String)>) {
     let (mut chatter, mut shell, mut now) = (Chatter::new(seed), Recorder::default(), START);
@@ -68,7 +72,8 @@ fn converse(seed: u64, replies: &mut BTreeSet<(&'static str, String)>) {
             _ => None,
         };
         for (client, socket) in &mut shell.sockets {
-            let is_reply = sender == Some(*client) || matches!(input, Input::PasswordChecked(..));
+            let is_reply = sender == Some(*client)
+                || matches!(input, Input::PasswordChecked(..) | Input::Services(_));
             let command = last_commands.get(client).copied().flatten().filter(|_| is_reply);
             for line in socket.unread.drain(..) {
                 replies.extend(
@@ -77,12 +82,14 @@ fn converse(seed: u64, replies: &mut BTreeSet<(&'static str, String)>) {
             }
         }
         let open = shell.sockets.values().filter(|socket| !socket.is_closed).count();
-        assert!(steady.network().user_count() <= open, "a user outlived its connection");
+        assert!(passing_users(&steady) <= open, "a user outlived its connection");
     }
     steady.step(now, Input::Shutdown("Over".into()), &mut shell);
     assert!(shell.sockets.values().all(|socket| socket.is_closed));
-    let status = steady.status();
-    assert_eq!((status.connections, status.users, status.channels), (0, 0, 0));
+    assert_eq!((steady.status().connections, passing_users(&steady)), (0, 0));
+    let network = steady.network();
+    let mut empty = network.channels_after(None).filter(|channel| channel.member_count() == 0);
+    assert!(empty.all(|channel| network.registration_of(channel.id).is_some()));
 }
 
 #[test]

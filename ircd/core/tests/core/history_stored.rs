@@ -107,8 +107,10 @@ impl Hosted {
         self.0.send(client, "CAP END");
         self.0.send(client, &format!("PASS {nick}:secret"));
         self.0.introduce(client, nick);
-        let Some(ToServices::Call(call)) = self.0.out.to_services.pop() else { panic!("no call") };
-        let answer = Answer { effects: vec![Effect::LogIn(account)], ..Answer::default() };
+        let Some(ToServices::Call(call)) = self.0.out.to_services.pop_back() else {
+            panic!("no call")
+        };
+        let answer = Answer { effects: vec![Effect::LogIn(account, 0)], ..Answer::default() };
         self.tell(FromServices::Answer(call.id, answer));
         client
     }

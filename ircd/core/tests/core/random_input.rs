@@ -1,9 +1,13 @@
 //! Random conversations that draw on the whole command table.
 
+use std::collections::VecDeque;
+
+use ermine_calls::FromServices;
 use ermine_core::{Input, Request, Verdict};
 use ermine_ipc::clients::{Endpoint, ListenerId, Report, Token};
 use ermine_ipc::lookup::Found;
 use ermine_settings::{AddressRange, Settings, Size, Span};
+use ermine_stand_in::StandIn;
 use fastrand::Rng;
 
 use crate::capabilities::{DRAFTS, OFFERED};
@@ -16,11 +20,15 @@ use crate::sim::{endpoint, settings};
 pub const FORMS: &[(&str, &str, &str)] = &[
     ("ACCEPT", "281", "$n,-$n|$n|*"),
     ("ADMIN", "259", "|$n"),
-    ("AUTHENTICATE", "904", "PLAIN|EXTERNAL|+|*|$t"),
+    (
+        "AUTHENTICATE",
+        "AUTHENTICATE",
+        "PLAIN|EXTERNAL|SCRAM-SHA-256|+|*|AGFubgBzZXNhbWU=|YW5u|c2VzYW1l",
+    ),
     ("AWAY", "306", "|:$t|*"),
     ("BATCH", "PRIVMSG", "+x draft/multiline $c|+x draft/multiline $n|-x|+$t $t"),
     ("CAP", "CAP", "LS 302|LIST|END|END|REQ :$a $a|REQ :-$a|REQ :batch labeled-response"),
-    ("CHANSERV", "NOTICE", "|OP $c $n"),
+    ("CHANSERV", "NOTICE", "|OP $c $n|DEOP $c|VOICE $c|INVITE $c|UNBAN $c|DROP $c"),
     (
         "CHATHISTORY",
         "PRIVMSG",
@@ -30,7 +38,11 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("CNOTICE", "NOTICE", "$n $c :$t"),
     ("CONNECT", "723", "far.test"),
     ("CPRIVMSG", "PRIVMSG", "$n $c :$t"),
-    ("CS", "NOTICE", "REGISTER $c"),
+    (
+        "CS",
+        "NOTICE",
+        "REGISTER $c|REGISTER $c|ACCESS $c $n op|AKICK $c $n|MLOCK $c m t|ENTRYMSG $c $t",
+    ),
     ("DIE", "723", ""),
     ("ENCAP", "481", "* $t"),
     ("ERROR", "ACK", ":$t"),
@@ -38,7 +50,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("HELP", "706", "|CMODES|JOIN|$t"),
     ("HELPOP", "706", "UMODES|EXTBANS"),
     ("HOSTSERV", "NOTICE", ""),
-    ("HS", "NOTICE", "ON"),
+    ("HS", "NOTICE", "VHOST $n v.example|VHOST $n !"),
     ("INFO", "374", "|$n"),
     ("INVITE", "341", "|$n $c|$n $c"),
     ("ISON", "303", "$n $n"),
@@ -68,20 +80,20 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("MOTD", "372", "|$n"),
     ("NAMES", "353", "|$c,$c"),
     ("NICK", "NICK", "$n"),
-    ("NICKSERV", "NOTICE", "|LOGOUT"),
+    ("NICKSERV", "NOTICE", "LOGOUT|GHOST $n|REGAIN $n|CONNECTIONS|RESETPASS $n|SUSPEND $n|DROP $n"),
     ("NOTICE", "NOTICE", "$c,$n :$t"),
-    ("NS", "NOTICE", "IDENTIFY $n sesame"),
+    ("NS", "900", "IDENTIFY $n sesame|IDENTIFY ann sesame|SET MULTICLIENT OFF|UNSUSPEND $n"),
     ("OPER", "381", "admin sesame|admin sesame|$n $t"),
     ("PART", "PART", "$c|$c,$c :$t"),
-    ("PASS", "ACK", "sesame"),
-    ("PERSISTENCE", "FAIL", "GET|SET ON|SET OFF"),
+    ("PASS", "ACK", "sesame|sesame|ann:sesame"),
+    ("PERSISTENCE", "PERSISTENCE", "GET|SET ON|SET ON|SET OFF"),
     ("PING", "PONG", ":$t"),
     ("PONG", "ACK", ":$t"),
     ("PRIVMSG", "PRIVMSG", "$c :$t|$n,$n,@$c,+$c :$t"),
     ("PROTOCTL", "ACK", "NAMESX|UHNAMES"),
     ("QUIT", "ERROR", "|:$t"),
     ("REDACT", "FAIL", "$c $i|$n $i :$t"),
-    ("REGISTER", "FAIL", "* * sesame"),
+    ("REGISTER", "REGISTER", "* * sesame|$n * sesame"),
     ("REHASH", "723", ""),
     ("RELAYMSG", "PRIVMSG", "$c $n/far :$t|$c a/b :$t"),
     ("RENAME", "RENAME", "$c $c|$c $c :$t"),
@@ -89,7 +101,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("RULES", "232", ""),
     ("SERVER", "462", "far.test 1 :$t"),
     ("SERVICE", "462", "$n * * 0 0 :$t"),
-    ("SERVLIST", "235", "|$m"),
+    ("SERVLIST", "234", "|$m"),
     ("SETNAME", "SETNAME", ":$t"),
     ("SILENCE", "SILENCE", "|$s$m,$s$n"),
     ("SQUERY", "NOTICE", "NickServ :$t|$n $t"),
@@ -104,7 +116,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
     ("USERHOST", "302", "$n $n"),
     ("USERIP", "340", "$n"),
     ("USERS", "446", ""),
-    ("VERIFY", "FAIL", "$n $t"),
+    ("VERIFY", "VERIFY", "$n 1234|$n $t"),
     ("VERSION", "351", "|$n"),
     ("WALLOPS", "WALLOPS", ":$t"),
     ("WATCH", "604", "|+$n +$n -$n|L|S|C"),
@@ -114,7 +126,7 @@ pub const FORMS: &[(&str, &str, &str)] = &[
 ];
 
 /// Drawn more often, since they make the state that the others read.
-const BUILDERS: [&str; 6] = ["JOIN", "JOIN", "MODE", "MODE", "MODE", "OPER"];
+const BUILDERS: [&str; 8] = ["JOIN", "JOIN", "MODE", "MODE", "MODE", "OPER", "NS", "CS"];
 const LISTENERS: u32 = 2;
 const TOKENS: u32 = 4;
 
@@ -123,11 +135,15 @@ pub struct Chatter {
     /// Lines that go out before any other is made up, the last first.
     script: Vec<(Client, Vec<u8>)>,
     line: Vec<u8>,
+    services: StandIn,
+    /// What they have sent. None while they are away.
+    from_services: Option<VecDeque<FromServices>>,
 }
 
 impl Chatter {
     pub fn new(seed: u64) -> Self {
-        Self { rng: Rng::with_seed(seed), script: Vec::new(), line: Vec::new() }
+        let (rng, services) = (Rng::with_seed(seed), StandIn::with_accounts(&["ann", "bob"]));
+        Self { rng, script: Vec::new(), line: Vec::new(), services, from_services: None }
     }
 
     fn pick<'a>(&mut self, choices: &'a str, gap: char) -> &'a str {
@@ -272,8 +288,24 @@ impl Chatter {
         }
     }
 
+    fn input_from_services(&mut self, shell: &mut Recorder) -> Option<Input<'static>> {
+        if self.one_in(if self.from_services.is_some() { 500 } else { 30 }) {
+            shell.to_services.clear();
+            if self.from_services.take().is_some() {
+                return Some(Input::ServicesGone);
+            }
+            self.from_services = Some([FromServices::Offer(self.services.offer.clone())].into());
+        }
+        let sent = self.from_services.as_mut()?;
+        sent.extend(shell.to_services.drain(..).flat_map(|message| self.services.take(message)));
+        sent.pop_front_if(|_| self.rng.bool()).map(Input::Services)
+    }
+
     /// What a shell in this state might well step next. It keeps the state in step.
     pub fn next_input(&mut self, shell: &mut Recorder) -> Input<'_> {
+        if let Some(input) = self.input_from_services(shell) {
+            return input;
+        }
         if !shell.requests.is_empty() && self.one_in(4) {
             let request = shell.requests.swap_remove(self.rng.usize(..shell.requests.len()));
             return self.answer(request);

@@ -28,7 +28,7 @@ pub struct Socket {
 pub struct Recorder {
     pub sockets: BTreeMap<Client, Socket>,
     pub requests: Vec<Request>,
-    pub to_services: Vec<ToServices>,
+    pub to_services: VecDeque<ToServices>,
     pub log: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -75,16 +75,16 @@ impl Outputs for Recorder {
         self.requests.push(request);
     }
 
+    fn services(&mut self, message: ToServices) {
+        self.to_services.push_back(message);
+    }
+
     fn log(&mut self, text: &str) {
         self.log.push(check_log(text));
     }
 
     fn warn(&mut self, text: &str) {
         self.warnings.push(check_log(text));
-    }
-
-    fn services(&mut self, message: ToServices) {
-        self.to_services.push(message);
     }
 
     fn mesh(&mut self, order: MeshOrder<'_>) {
@@ -100,6 +100,7 @@ pub struct Transcript(pub Vec<Output>);
 pub enum Output {
     Order(ListenerId, Vec<u8>),
     Request(Request),
+    Services(Box<ToServices>),
     Note(String),
 }
 
@@ -109,6 +110,7 @@ impl Transcript {
             match output {
                 Output::Order(id, bytes) => to.order(*id, minicbor::decode(bytes).unwrap()),
                 Output::Request(request) => to.request(request.clone()),
+                Output::Services(message) => to.services((**message).clone()),
                 Output::Note(text) => to.log(text),
             }
         }
@@ -122,6 +124,10 @@ impl Outputs for Transcript {
 
     fn request(&mut self, request: Request) {
         self.0.push(Output::Request(request));
+    }
+
+    fn services(&mut self, message: ToServices) {
+        self.0.push(Output::Services(Box::new(message)));
     }
 
     fn log(&mut self, text: &str) {

@@ -9,6 +9,7 @@ use ermine_core::{Core, Input, Now, Request, Start, Verdict};
 use ermine_ipc::clients::{Endpoint, ListenerId, Report, Token};
 use ermine_ipc::lookup::Found;
 use ermine_settings::{Limits, Oper, Secret, Settings};
+use ermine_stand_in::StandIn;
 
 pub use crate::recorder::Client;
 use crate::recorder::{Recorder, Socket};
@@ -21,6 +22,7 @@ pub struct Sim {
     pub core: Core,
     pub now: Now,
     pub out: Recorder,
+    pub services: Option<StandIn>,
     file: Settings,
 }
 
@@ -81,7 +83,13 @@ impl Sim {
     pub fn with(change: impl FnOnce(&mut Settings)) -> Self {
         let mut file = settings();
         change(&mut file);
-        Self { core: start(file.clone()), now: START, out: Recorder::default(), file }
+        Self {
+            core: start(file.clone()),
+            now: START,
+            out: Recorder::default(),
+            services: None,
+            file,
+        }
     }
 
     pub fn with_default_limits() -> Self {
@@ -90,6 +98,7 @@ impl Sim {
 
     pub fn step(&mut self, input: Input<'_>) {
         self.core.step(self.now, input, &mut self.out);
+        self.serve();
     }
 
     pub fn reload(&mut self, change: impl FnOnce(&mut Settings)) {

@@ -73,7 +73,7 @@ async fn an_owner_keeps_nicks_and_settings() {
     ircd.talk(&guest("bob"), &steps).await;
     assert_eq!(ircd.ask(&guest("bob"), command("NS INFO away")).await.notices.len(), 2);
     let regained = ircd.ask(&guest("bob"), command("NS REGAIN ann two  words here")).await.effects;
-    assert_eq!(regained, [Effect::LogIn(away.account.unwrap()), Effect::Regain(nick("ann"))]);
+    assert_eq!(regained, [Effect::LogIn(away.account.unwrap(), 0), Effect::Regain(nick("ann"))]);
     assert_eq!(
         ircd.ask(&away, command("NS GHOST ANN")).await.effects,
         [Effect::Ghost(nick("ann"))]

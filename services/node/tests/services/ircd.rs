@@ -82,7 +82,10 @@ pub fn call(caller: &Caller, request: Request) -> Call {
 }
 
 pub fn logged_in(answer: &Answer) -> Option<AccountId> {
-    answer.effects.iter().find_map(|it| if let Effect::LogIn(id) = it { Some(*id) } else { None })
+    answer
+        .effects
+        .iter()
+        .find_map(|it| if let Effect::LogIn(id, _) = it { Some(*id) } else { None })
 }
 
 async fn connect(services: &Services) -> UnixStream {

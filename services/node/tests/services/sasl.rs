@@ -37,7 +37,7 @@ async fn scram_works_once_and_hides_who_exists() {
     ircd.services.create_account("ann", None, "pass\u{AD}word\u{2168}").await.unwrap();
     let (known, last) = scram(&mut ircd, "ann", "passwordIX").await;
     let effects = ircd.ask(&guest("x"), last.clone()).await.effects;
-    assert!(matches!(effects[..], [Effect::Proof(_), Effect::LogIn(_)]));
+    assert!(matches!(effects[..], [Effect::Proof(_), Effect::LogIn(..)]));
     assert_eq!(ircd.ask(&guest("x"), last).await.effects, []);
     assert!(!admits_by_scram(&mut ircd, "ann", PASSWORD).await);
     let (unknown, _) = scram(&mut ircd, "bob", PASSWORD).await;

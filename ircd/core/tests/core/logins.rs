@@ -1,0 +1,233 @@
+//! SASL, PASS, REGISTER and VERIFY, and what being logged in brings.
+
+use ermine_calls::FromServices;
+use ermine_core::Input;
+use ermine_stand_in::StandIn;
+
+use crate::serving::authenticate;
+use crate::sim::{Client, Sim};
+
+const PLAIN: &str = "AUTHENTICATE PLAIN";
+const GO_ON: &str = "AUTHENTICATE +";
+
+fn negotiating(net: &mut Sim, nick: &str) -> Client {
+    let client = net.open();
+    net.enable(client, "sasl");
+    net.introduce(client, nick);
+    client
+}
+
+#[test]
+fn sasl_in_one_write_comes_before_the_welcome() {
+    let mut net = Sim::served();
+    let (ann, services) = (negotiating(&mut net, "ann"), net.services.take());
+    [PLAIN, &authenticate("\0ann\0sesame"), "CAP END"].iter().for_each(|it| net.send(ann, it));
+    net.expect_only(ann, &[GO_ON]);
+    net.services = services;
+    net.serve();
+    net.expect_in_order(ann, &["900 ann ann!* ann :*", "903 ann :*", "001 ann :*"]);
+    assert!(!format!("{:?}", (&net.out.log, &net.out.warnings)).contains("sesame"));
+    assert!(!crate::sim::checkpoint(&net.core).windows(6).any(|bytes| bytes == b"sesame"));
+}
+
+#[test]
+fn sasl_chunks_are_joined_and_bounded() {
+    let mut net = Sim::served();
+    let ann = negotiating(&mut net, "ann");
+    net.ask(ann, "AUTHENTICATE SCRAM-SHA-256", &[GO_ON]);
+    // The stand-in's challenge is the client's message.
+    let full = authenticate(&"x".repeat(300));
+    net.ask(ann, &full, &[]);
+    net.restore();
+    net.ask(ann, GO_ON, &[&full, GO_ON]);
+    net.ask(ann, &format!("{full}A"), &["905 ann :*"]);
+    net.ask(ann, PLAIN, &[GO_ON]);
+    (0..4).for_each(|_| net.ask(ann, &full, &[]));
+    net.ask(ann, &full, &["904 ann :* too long"]);
+}
+
+#[test]
+fn a_failed_exchange_can_be_followed_by_another() {
+    let mut net = Sim::served();
+    let ann = negotiating(&mut net, "ann");
+    net.ask(ann, "AUTHENTICATE MD5", &["908 ann PLAIN,EXTERNAL,SCRAM-SHA-256 :*", "904 **"]);
+    let wrong = ["\0ann\0guess", "bob\0ann\0sesame", "ann\0sesame", "\0ann\0sesame\0"];
+    for line in wrong.map(authenticate).iter().map(String::as_str).chain(["AUTHENTICATE !", GO_ON])
+    {
+        net.ask_each(ann, &[(PLAIN, GO_ON), (line, "904 ann :*")]);
+    }
+    net.ask_each(ann, &[(PLAIN, GO_ON), ("AUTHENTICATE *", "906 ann :*"), (PLAIN, GO_ON)]);
+    net.send(ann, "CAP END");
+    net.expect_in_order(ann, &["906 ann :*", "001 ann :*", ":NickServ!* :This nickname is*"]);
+    for account in ["ann", "bob"] {
+        net.ask(ann, "AUTHENTICATE plain", &[GO_ON]);
+        net.send(ann, &authenticate(&format!("{account}\0{account}\0sesame")));
+        net.expect_in_order(ann, &[&format!("900 ann ann!* {account} :*"), "903 ann :*"]);
+    }
+}
+
+#[test]
+fn external_goes_by_the_connections_certificate() {
+    let mut net = Sim::served();
+    let [ann, other] = [Some("ann"), None].map(|fingerprint| net.open_tls(fingerprint));
+    net.ask(ann, "AUTHENTICATE EXTERNAL", &[GO_ON]);
+    net.ask(ann, GO_ON, &["900 * ** ann :*", "903 **"]);
+    net.ask_each(other, &[("AUTHENTICATE EXTERNAL", GO_ON), (GO_ON, "904 **")]);
+}
+
+#[test]
+fn scram_logs_in_once_the_proof_is_accepted_unless_the_account_has_changed() {
+    for (decree, end) in [("UNSUSPEND", "903 **"), ("RESETPASS", "904 **"), ("SUSPEND", "904 **")] {
+        let mut net = Sim::served();
+        let ann = negotiating(&mut net, "ann");
+        net.ask(ann, "AUTHENTICATE SCRAM-SHA-256", &[GO_ON]);
+        net.ask(ann, &authenticate("ann"), &[&authenticate("ann")]);
+        net.ask(ann, &authenticate("sesame"), &[&authenticate("proof")]);
+        net.decree(&format!("{decree} ann"));
+        net.send(ann, GO_ON);
+        net.expect_among(ann, end);
+    }
+}
+
+#[test]
+fn an_answer_that_a_reset_overtakes_is_void() {
+    let mut net = Sim::served();
+    let (ann, thief) = (net.connect("cy"), net.connect("di"));
+    let mut services = net.services.take().unwrap();
+    net.send(thief, "NS IDENTIFY ann sesame");
+    let late = services.take(net.out.to_services.pop_back().unwrap());
+    net.services = Some(services);
+    net.arrange(ann, "NS RESETPASS ann");
+    late.into_iter().for_each(|answer| net.step(Input::Services(answer)));
+    net.expect_only(thief, &[":NickServ!* :Done", ":NickServ!* has just changed*"]);
+}
+
+#[test]
+fn a_login_that_lapses_before_the_welcome_joins_no_user() {
+    for decree in ["RESETPASS ann", "SUSPEND ann", "DROP ann"] {
+        let mut net = Sim::served();
+        let thief = negotiating(&mut net, "thief");
+        [PLAIN, &authenticate("\0ann\0sesame")].iter().for_each(|line| net.arrange(thief, line));
+        net.decree(decree);
+        net.send(thief, "CAP END");
+        net.expect_in_order(thief, &["901 thief **", "001 thief :*"]);
+        net.ask(thief, "WHO thief %a", &["354 thief 0", "315 **"]);
+    }
+}
+
+#[test]
+fn pass_logs_in_or_shuts_out_unless_services_are_away() {
+    let mut net = Sim::served();
+    let [ann, wrong, later] = [(); 3].map(|()| net.open());
+    net.arrive_as(ann, "ann", "ann");
+    net.expect_in_order(ann, &["900 ann ** ann :*", "001 ann :*"]);
+    net.arrive_as(wrong, "nobody", "cy");
+    net.expect(wrong, "464 cy :Refused");
+    net.expect_closed(wrong, "Bad password");
+    net.stop_services();
+    net.advance(3_000);
+    net.arrive_as(later, "bob", "di");
+    net.expect_in_order(later, &["NOTICE di :You are not logged in*", "001 di :*"]);
+}
+
+#[test]
+fn register_makes_an_account_and_logs_in() {
+    let mut net = Sim::served();
+    let ([cy, _], early) = (net.connect_all(["cy", "di"]), net.open());
+    net.ask(early, "REGISTER * * sesame", &["FAIL REGISTER NEED_NICK * :*"]);
+    net.ask(cy, "REGISTER di * sesame", &["FAIL REGISTER ACCOUNT_EXISTS di :*"]);
+    net.ask(cy, "REGISTER ann * sesame", &["FAIL REGISTER ACCOUNT_EXISTS ann :*"]);
+    net.ask(cy, "REGISTER * * sesame", &["REGISTER SUCCESS cy :*", "900 cy cy!* cy :*"]);
+    net.ask(cy, "REGISTER ed * sesame", &["FAIL REGISTER ALREADY_AUTHENTICATED ed :*"]);
+    net.send(early, "NICK ed");
+    net.ask(early, "REGISTER * * sesame", &["REGISTER SUCCESS ed :*", "900 ed **"]);
+}
+
+#[test]
+fn an_unverified_account_waits_for_its_code() {
+    let mut services = StandIn::with_accounts(&[]);
+    (services.offer.needs_email, services.offer.register_before_connect) = (true, false);
+    let mut net = Sim::served_by(services);
+    let (cy, early) = (net.connect("cy"), net.open());
+    net.send(early, "CAP LS 302");
+    net.expect_among(early, "CAP *draft/account-registration=custom-account-name,email-required*");
+    net.ask(early, "VERIFY cy 1234", &["FAIL VERIFY COMPLETE_CONNECTION_REQUIRED **"]);
+    net.ask(cy, "REGISTER * cy@example.org sesame", &["REGISTER VERIFICATION_REQUIRED cy :*"]);
+    net.ask(cy, "VERIFY cy 9", &["FAIL VERIFY INVALID_CODE cy :*"]);
+    net.send(cy, "VERIFY cy 1234");
+    net.expect_in_order(cy, &["VERIFY SUCCESS cy :*", "900 cy **"]);
+}
+
+#[test]
+fn others_learn_of_an_account_and_a_host_by_their_capabilities() {
+    let mut net = Sim::served();
+    let [cy, di, ed] = net.join_all("#a", ["cy", "di", "ed"]);
+    net.decree("VHOST ann a.example");
+    net.enable(di, "account-notify account-tag chghost");
+    net.send(cy, "NS IDENTIFY ann sesame");
+    net.expect_in_order(cy, &["900 **", "396 cy a.example :*"]);
+    net.send(cy, "PRIVMSG #a :hi");
+    net.send(cy, "NS LOGOUT");
+    let news = [
+        "@account=ann :cy!~cy@10.0.0.1 ACCOUNT ann",
+        "@account=ann :cy!~cy@10.0.0.1 CHGHOST ~cy a.example",
+        "@account=ann :cy!~cy@a.example PRIVMSG #a :hi",
+        ":cy!~cy@a.example ACCOUNT *",
+        ":cy!~cy@a.example CHGHOST ~cy 10.0.0.1",
+    ];
+    net.expect_only(di, &news);
+    assert!(net.read(ed).iter().all(|line| !line.contains('=') && !line.contains("ACCOUNT")));
+}
+
+#[test]
+fn a_follower_never_sees_the_host_behind_a_virtual_one() {
+    let mut net = Sim::served();
+    let cy = net.connect("cy");
+    net.decree("VHOST ann a.example");
+    net.arrange(cy, "MONITOR + ann");
+    net.log_in("ann");
+    net.expect_only(cy, &["730 cy :ann!~ann@a.example"]);
+}
+
+#[test]
+fn a_registered_nick_is_taken_back_after_one_grace_even_without_services() {
+    let mut net = Sim::served();
+    let [cy, di] = net.connect_all(["cy", "di"]);
+    net.ask(cy, "NICK ann", &[":cy!* NICK ann", ":NickServ!* in 30 seconds."]);
+    ["NICK bob", "NS IDENTIFY bob sesame"].iter().for_each(|line| net.arrange(di, line));
+    net.stop_services();
+    net.advance(20_000);
+    net.arrange(cy, "NICK cy");
+    net.ask(cy, "NICK ANN", &[":cy!* NICK ANN", ":NickServ!* in 10 seconds."]);
+    net.restore();
+    net.advance(10_000);
+    net.expect_only(cy, &[":NickServ!* belongs to someone else.", ":ANN!* NICK **"]);
+    net.ask(di, "ISON ann bob", &["303 bob :bob"]);
+}
+
+#[test]
+fn ghost_and_regain_free_a_nick_but_shed_no_ban() {
+    let mut net = Sim::served();
+    let [op, cy, squatter] = net.join_all("#a", ["op", "cy", "ann"]);
+    net.arrange(cy, "NS IDENTIFY ann sesame");
+    net.arrange(op, "MODE #a +b cy");
+    net.ask(cy, "NS REGAIN ann", &[":NickServ!* :Done", "435 cy ann #a :*"]);
+    net.arrange(op, "MODE #a -b cy");
+    net.send(cy, "NS REGAIN ann");
+    net.expect_only(op, &[":ann!~ann@* NICK **", ":cy!* NICK ann"]);
+    net.arrange(squatter, "NICK cy");
+    net.send(cy, "NS GHOST cy");
+    net.expect_closed(squatter, "Killed (NickServ (GHOST command used by ann))");
+}
+
+#[test]
+fn records_from_services_that_are_not_active_are_ignored() {
+    let mut net = Sim::served();
+    let ann = net.log_in("ann");
+    net.step(Input::Services(FromServices::Withdraw("another leads".into())));
+    net.send(ann, "PING x");
+    let dropped_accounts = vec![ermine_network::records::AccountId(1)];
+    let records = ermine_calls::Records { dropped_accounts, ..Default::default() };
+    net.step(Input::Services(FromServices::Records(records)));
+    net.expect_only(ann, &["PONG **"]);
+}
