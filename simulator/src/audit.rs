@@ -79,11 +79,15 @@ impl Sim {
             Vec::from_iter(channel.members().map(|(user, it)| (user, Some((channel.id, it.id)))))
         };
         let members = network.channel_named(target).map(stays).unwrap_or_default();
+        if let Some(receiver) = network.user_named(target) {
+            self.messages.confide(number, [user, receiver.id]);
+        }
         for (user, stay) in
             members.into_iter().chain(network.user_named(target).map(|it| (it.id, None)))
         {
-            let receiver = ClientId::of(network.user(user).expect("a member is a user"));
-            self.messages.owe(Debt { number, sender: id, receiver, stay, sent: self.now });
+            for receiver in ClientId::of(network, network.user(user).expect("a member is a user")) {
+                self.messages.owe(Debt { number, sender: id, receiver, stay, sent: self.now });
+            }
         }
     }
 
@@ -96,6 +100,10 @@ impl Sim {
         match message.command {
             "PART" if text.starts_with("Merging") => self.tally.add("channel merges seen", 1),
             "NOTICE" if text.contains("had your nick first") => self.tally.add("nicks lost", 1),
+            "900" => self.tally.add("logins", 1),
+            "PART" if text.starts_with("Joining") => self.tally.add("user merges seen", 1),
+            "AWAY" if text == "Not connected" => self.tally.add("stays seen", 1),
+            "MODE" if line.contains(":ChanServ!") => self.tally.add("modes from ChanServ", 1),
             "PRIVMSG" => self.tally.add("messages delivered", to.len() as u64),
             _ => {}
         }
@@ -105,12 +113,19 @@ impl Sim {
             if self.keeps_lines {
                 client.inbox.push_back(line.into());
             }
-            if message.command == "001" {
-                let user = self.machines[node].core.network().user_named(message.params[0]);
-                client.user = user.map(|user| user.id);
+            // These come with the welcome, and with a move to the account's user.
+            if matches!(message.command, "001" | "221") {
+                let network = self.machines[node].core.network();
+                let is_its = |user: &&User| ClientId::of(network, user).contains(&id);
+                let user = network.users_after(None).find(is_its).map(|user| user.id);
+                client.former_users.extend(client.user.filter(|former| Some(*former) != user));
+                client.user = user;
             }
             let number = number.filter(|_| !client.batches.is_history(&message));
             let read = client.read(&message);
+            self.status.with_accounts.extend(client.user.filter(|_| client.has_logged_in));
+            let users = client.former_users.iter().copied().chain(client.user);
+            let read = read.and(number.map_or(Ok(()), |it| self.messages.check_privacy(it, users)));
             for reflex in client.reflexes(id, &message) {
                 self.feed(node, 0, Stimulus::Line(id, reflex));
             }
@@ -136,6 +151,7 @@ impl Sim {
             let needed_repair = sender.node != receiver.node
                 && !self.hiding.has_worked_since(debt.sent, receiver.node, sender.node);
             has_left
+                || (debt.stay.is_none() && !receiver.former_users.is_empty())
                 || origin.power == Power::Off
                 || origin.epoch != sender.epoch
                 || self.hiding.was_hidden_since(debt.sent, receiver.node, sender.node)
@@ -214,8 +230,9 @@ impl Sim {
         let connected = everyone.into_iter().filter(|id| self.user_of(*id).is_some());
         let connected = Vec::from_iter(connected);
         let serving = self.machines.iter().filter(|machine| machine.is_serving());
-        let mut censuses = serving.map(|machine| Census::of(machine.core.network()));
-        self.judge(censuses.try_for_each(|census| check::at_rest(&census, &connected)));
+        self.judge(serving.map(|machine| machine.core.network()).try_for_each(|network| {
+            check::at_rest(&Census::of(network), &connected).and(check::accounts_at_rest(network))
+        }));
         let debts = self.messages.outstanding();
         self.judge(self.collect(debts));
     }

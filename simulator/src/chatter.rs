@@ -3,9 +3,12 @@
 use fastrand::Rng;
 
 use crate::plan::Plan;
-use crate::{ClientId, Sim, Stimulus};
+use crate::{ClientId, Sim, Stimulus, services};
 
-const CAPS: [&str; 17] = [
+const CAPS: [&str; 20] = [
+    "account-notify",
+    "account-tag",
+    "chghost",
     "away-notify",
     "batch",
     "draft/channel-rename",
@@ -153,7 +156,9 @@ impl Sim {
                 (self.rng.usize(..plan.nodes), name(&mut self.rng, "nick", plan.nicks));
             let caps = Vec::from_iter(CAPS.into_iter().filter(|_| self.rng.u8(..3) > 0));
             if self.machines[node].is_serving() {
-                self.connect(node, &nick, &caps.join(" "));
+                let account = plan.services.filter(|_| self.rng.bool());
+                let account = account.map(|_| services::account(&mut self.rng));
+                self.connect_as(node, &nick, &caps.join(" "), account);
             }
             return;
         }
@@ -177,10 +182,13 @@ impl Sim {
             }
             22..26 => {
                 let question = words.slow_question(&mut self.rng, plan.nodes);
-                self.clients[id.0].is_waiting = true;
-                self.say(id, question);
-                self.send(id, "PING answered");
+                self.ask(id, question);
             }
+            80..96 if plan.services.is_some() => {
+                let request = services::request(&mut self.rng, &words.home, &words.nick);
+                self.ask(id, request);
+            }
+            96.. if self.clients[id.0].has_logged_in => self.say(id, "QUIT :back soon".into()),
             26 => {
                 let nick = self.clients[id.0].view.nick();
                 let line = format!("MODE {nick} {}", pick(&mut self.rng, &["+iw", "-i", "+s"]));
@@ -209,6 +217,12 @@ impl Sim {
         if self.rng.u8(..4) == 0 {
             self.audit(id);
         }
+    }
+
+    fn ask(&mut self, id: ClientId, question: String) {
+        self.clients[id.0].is_waiting = true;
+        self.say(id, question);
+        self.send(id, "PING answered");
     }
 
     fn say(&mut self, id: ClientId, mut line: String) {

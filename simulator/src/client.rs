@@ -1,20 +1,32 @@
 //! A client, which knows only the lines that it is sent.
 
 use std::collections::VecDeque;
+use std::net::{IpAddr, Ipv4Addr};
 
-use ermine_network::{User, UserId};
+use ermine_network::{Network, User, UserId};
 use ermine_proto::Message;
 
 use crate::check::{Batches, Checked, View};
+
+const FIRST_ADDRESS: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 0);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ClientId(pub usize);
 
 impl ClientId {
-    /// Each client's user name is its number.
-    pub(crate) fn of(user: &User) -> Self {
-        let digits = user.identity.username.trim_start_matches(['~', 'c']);
-        Self(digits.parse().expect("every user is a simulated client"))
+    /// Each client's address spells its number, from 192.0.2.0 on.
+    pub(crate) fn address(self) -> IpAddr {
+        Ipv4Addr::from_bits(FIRST_ADDRESS.to_bits() + self.0 as u32).into()
+    }
+
+    /// The user's connections to nodes that are not hidden.
+    pub(crate) fn of(network: &Network, user: &User) -> Vec<Self> {
+        let in_reach = user.attachments().iter().filter(|it| !network.is_hidden(it.id.0.node));
+        let number = |address| match address {
+            IpAddr::V4(address) => Some((address.to_bits() - FIRST_ADDRESS.to_bits()) as usize),
+            IpAddr::V6(_) => None,
+        };
+        in_reach.filter_map(|it| number(it.address)).map(Self).collect()
     }
 }
 
@@ -26,6 +38,9 @@ pub struct Client {
     pub view: View,
     /// None until it is welcomed.
     pub(crate) user: Option<UserId>,
+    /// Those that it had before it joined its account's.
+    pub(crate) former_users: Vec<UserId>,
+    pub(crate) has_logged_in: bool,
     /// The cold start of its node that it connected to.
     pub(crate) epoch: u32,
     /// It has asked something slow, and says no more until the PONG that follows the answer.
@@ -43,6 +58,8 @@ impl Client {
             inbox: VecDeque::new(),
             view: View::new(caps.contains("away-notify")),
             user: None,
+            former_users: Vec::new(),
+            has_logged_in: false,
             epoch,
             is_waiting: false,
             has_labels: caps.contains("batch") && caps.contains("labeled-response"),
@@ -53,6 +70,7 @@ impl Client {
 
     pub(crate) fn read(&mut self, message: &Message<'_>) -> Checked {
         self.is_waiting &= message.command != "PONG";
+        self.has_logged_in |= message.command == "900";
         self.batches.read(message)?;
         if self.batches.is_history(message) {
             return Ok(());

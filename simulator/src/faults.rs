@@ -39,7 +39,10 @@ impl Sim {
     /// Ends now every fault that was to end later.
     pub fn heal(&mut self) {
         let ends_a_fault = |_: &_, happening: &mut _| {
-            matches!(happening, Happening::Mend(..) | Happening::Boot(_) | Happening::Resume(_))
+            matches!(
+                happening,
+                Happening::Mend(..) | Happening::Boot(_) | Happening::Resume(_) | Happening::Serve
+            )
         };
         for (_, happening) in Vec::from_iter(self.queue.extract_if(.., ends_a_fault)) {
             self.happen(happening);
@@ -52,6 +55,7 @@ impl Sim {
             self.trace(format_args!("n{node} boots"));
             self.machines[node].boot(node, self.now, bootstrap);
             self.hiding.forget(self.now, node);
+            self.reconnect_services(node);
             self.spread_news(&self.ways_across(&[node]));
         }
     }
@@ -131,6 +135,7 @@ impl Sim {
         for stimulus in lost.map(|far| Stimulus::Link(far, false)).chain(held) {
             self.input(node, stimulus);
         }
+        self.reconnect_services(node);
     }
 
     fn is_up(&self, (near, far): Way) -> bool {

@@ -11,6 +11,7 @@ mod faults;
 mod links;
 mod machine;
 mod plan;
+mod services;
 mod sim;
 mod storm;
 

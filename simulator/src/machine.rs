@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::rc::Rc;
 
+use ermine_calls::{FromServices, ToServices};
 use ermine_core::{Core, Input, MeshOrder, NodeId, Now, Outputs, Request, Start, Verdict};
 use ermine_ipc::clients::{Endpoint, ListenerId, Order, Report, Token};
 use ermine_ipc::lookup::RequestId;
@@ -39,6 +40,8 @@ pub enum Stimulus {
     Publish,
     Packet(usize, Rc<[u8]>),
     Link(usize, bool),
+    Services(Box<FromServices>),
+    ServicesGone,
     Upgraded(String),
     Shutdown,
     Tick,
@@ -50,7 +53,7 @@ impl Stimulus {
         let token = |client: &ClientId| Token(client.0 as u32);
         match self {
             Self::Open(client) => {
-                let peer = SocketAddr::from(([192, 0, 2, client.0 as u8], 6667));
+                let peer = SocketAddr::new(client.address(), 6667);
                 let endpoint = Endpoint { peer, local: peer, tls: false, fingerprint: None };
                 report(Report::Opened(token(client), endpoint))
             }
@@ -62,6 +65,8 @@ impl Stimulus {
             Self::Publish => Input::Publish,
             Self::Packet(from, packet) => Input::Packets(node_id(*from), packet),
             Self::Link(to, up) => Input::Link(node_id(*to), *up),
+            Self::Services(message) => Input::Services((**message).clone()),
+            Self::ServicesGone => Input::ServicesGone,
             Self::Upgraded(version) => Input::Upgraded(version.clone()),
             Self::Shutdown => Input::Shutdown("Stopping".into()),
             Self::Tick => Input::Tick,
@@ -75,6 +80,7 @@ pub enum Effect {
     Close(ClientId),
     ReportDrained(ClientId),
     Request(Request),
+    Services(Box<ToServices>),
     Log(String),
     Warning(String),
     /// To a neighbour or, with None, to all.
@@ -101,6 +107,10 @@ impl Outputs for Effects {
 
     fn request(&mut self, request: Request) {
         self.0.push(Effect::Request(request));
+    }
+
+    fn services(&mut self, message: ToServices) {
+        self.0.push(Effect::Services(Box::new(message)));
     }
 
     fn log(&mut self, text: &str) {

@@ -31,9 +31,10 @@ pub enum Fault {
     Restart,
     ClockStep,
     Publish,
+    ServicesOutage,
 }
 
-const FAULTS: [Fault; 11] = [
+const FAULTS: [Fault; 12] = [
     Fault::Partition,
     Fault::Partition,
     Fault::OneWay,
@@ -45,6 +46,7 @@ const FAULTS: [Fault; 11] = [
     Fault::Restart,
     Fault::ClockStep,
     Fault::Publish,
+    Fault::ServicesOutage,
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,6 +76,8 @@ pub struct Plan {
     pub clients: usize,
     pub nicks: usize,
     pub channels: usize,
+    /// The node that has services, if any has.
+    pub services: Option<usize>,
 }
 
 impl Plan {
@@ -101,6 +105,7 @@ impl Plan {
             clients: nodes + rng.usize(2..=nodes + 2),
             nicks: nodes + rng.usize(..=nodes),
             channels: rng.usize(1..=4),
+            services: Some(rng.usize(..nodes)).filter(|_| rng.bool()),
         }
     }
 

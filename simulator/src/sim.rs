@@ -11,6 +11,7 @@ use fastrand::Rng;
 use crate::check::{Checked, Hiding, Messages, Rule, Status};
 use crate::links::{Links, MAX_LATENCY};
 use crate::machine::{Effect, Machine, Power, hash_of, node_id};
+use crate::services::Services;
 use crate::{Client, ClientId, Damage, Shape, Stimulus, Way};
 
 /// Milliseconds before a link that a node has closed is dialled again.
@@ -28,6 +29,8 @@ pub(crate) enum Happening {
     Mend(Vec<Way>, Damage),
     Boot(usize),
     Resume(usize),
+    /// Services start again.
+    Serve,
 }
 
 /// What a simulation came to, to show that it did something.
@@ -58,6 +61,7 @@ pub struct Sim {
     pub(crate) machines: Vec<Machine>,
     pub(crate) links: Links,
     pub(crate) clients: Vec<Client>,
+    pub(crate) services: Option<Services>,
     pub(crate) hiding: Hiding,
     pub(crate) messages: Messages,
     pub(crate) status: Status,
@@ -94,6 +98,7 @@ impl Sim {
             machines: (0..nodes).map(machine).collect(),
             links,
             clients: Vec::new(),
+            services: None,
             hiding: Hiding::new(nodes, split_after, slack),
             messages: Messages::default(),
             status: Status::default(),
@@ -123,9 +128,22 @@ impl Sim {
 
     /// `caps` are separated by spaces. A view needs `multi-prefix`, so every client asks for that.
     pub fn connect(&mut self, node: usize, nick: &str, caps: &str) -> ClientId {
+        self.connect_as(node, nick, caps, None)
+    }
+
+    pub fn connect_as(
+        &mut self,
+        node: usize,
+        nick: &str,
+        caps: &str,
+        account: Option<&str>,
+    ) -> ClientId {
         let id = ClientId(self.clients.len());
         self.clients.push(Client::new(node, self.machines[node].epoch, caps));
         self.input(node, Stimulus::Open(id));
+        if let Some(account) = account {
+            self.send(id, &format!("PASS {account}:{}", ermine_stand_in::PASSWORD));
+        }
         self.send(id, format!("CAP REQ :multi-prefix {caps}").trim_end());
         self.send(id, &format!("NICK {nick}"));
         self.send(id, &format!("USER c{} 0 * :Client", id.0));
@@ -202,6 +220,7 @@ impl Sim {
             Happening::Mend(ways, kind) => self.mend(&ways, kind),
             Happening::Boot(node) => self.boot(node, false),
             Happening::Resume(node) => self.resume(node),
+            Happening::Serve => self.run_services(true),
         }
     }
 
@@ -248,6 +267,7 @@ impl Sim {
             }
             // No worker answers, which the core must cope with.
             Effect::Request(Request::Lookup(_)) => {}
+            Effect::Services(message) => self.tell_services(node, (**message).clone()),
             Effect::Log(text) => self.trace(format_args!("n{node} logs: {text}")),
             Effect::Warning(text) => {
                 self.trace(format_args!("n{node} warns: {text}"));

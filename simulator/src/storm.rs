@@ -3,11 +3,13 @@
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use ermine_stand_in::StandIn;
 use fastrand::Rng;
 
 use crate::check::{Rule, Violation};
 use crate::machine::Power;
 use crate::plan::{Fault, Plan, Retention, oper};
+use crate::services::ACCOUNTS;
 use crate::sim::Happening;
 use crate::{Damage, Sim, Stimulus, Tally};
 
@@ -77,6 +79,12 @@ impl Sim {
             let skew = self.rng.i64(-300_000..300_000);
             self.step_clock(node, skew);
         }
+        if let Some(node) = plan.services {
+            let mut stand_in = StandIn::with_accounts(&ACCOUNTS);
+            stand_in.offer.nick_grace = self.split_after / 2;
+            stand_in.offer.always_on_by_default = self.rng.bool();
+            self.install_services(node, stand_in);
+        }
         self.boot(founder, true);
         self.run_for(5_000);
         for node in (0..plan.nodes).filter(|node| *node != founder) {
@@ -136,6 +144,8 @@ impl Sim {
                 let ways = self.links.ways().filter(|_| self.rng.f32() < 0.4 + share).collect();
                 self.damage_for(ways, Damage::Rough, length);
             }
+            Fault::ServicesOutage if plan.services.is_none() => return,
+            Fault::ServicesOutage => self.stop_services(length),
             _ if self.machines[node].power != Power::On => return,
             Fault::Crash => self.crash(node, pause),
             Fault::Upgrade => self.upgrade(node, "ermine-2", pause),
@@ -183,6 +193,7 @@ impl Fault {
             Self::Restart => "restarts",
             Self::ClockStep => "clock steps",
             Self::Publish => "publications",
+            Self::ServicesOutage => "outages of services",
         }
     }
 }

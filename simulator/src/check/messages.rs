@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ermine_network::{ChannelId, MemberId};
+use ermine_network::{ChannelId, MemberId, UserId};
 
 use super::{Checked, Rule, Violation};
 use crate::ClientId;
@@ -26,8 +26,8 @@ struct Account {
 
 #[derive(Default)]
 pub struct Messages {
-    /// By number: the sender, and the one client that may get it if it is private.
-    written: Vec<(ClientId, Option<ClientId>)>,
+    /// By number: the sender, and the two users whose connections may get it if it is private.
+    written: Vec<(ClientId, Option<[UserId; 2]>)>,
     /// By sender and receiver.
     accounts: BTreeMap<(ClientId, ClientId), Account>,
 }
@@ -43,8 +43,17 @@ impl Messages {
         text.strip_prefix("message ")?.parse().ok()
     }
 
+    pub fn confide(&mut self, number: usize, parties: [UserId; 2]) {
+        self.written[number].1 = Some(parties);
+    }
+
+    /// `users` are those that the receiving connection has had.
+    pub fn check_privacy(&self, number: usize, mut users: impl Iterator<Item = UserId>) -> Checked {
+        let is_party = self.written[number].1.is_none_or(|two| users.any(|it| two.contains(&it)));
+        Rule::Messages.holds(is_party, || format!("message {number} was for another"))
+    }
+
     pub fn owe(&mut self, debt: Debt) {
-        self.written[debt.number].1 = debt.stay.is_none().then_some(debt.receiver);
         if debt.sender != debt.receiver {
             self.accounts.entry((debt.sender, debt.receiver)).or_default().debts.push(debt);
         }
@@ -55,12 +64,11 @@ impl Messages {
         let demand = |holds, how| {
             Rule::Messages.holds(holds, || format!("c{} got message {number} {how}", receiver.0))
         };
-        let (sender, addressee) = self.written[number];
+        let sender = self.written[number].0;
         // An echo.
         if sender == receiver {
             return Ok(Vec::new());
         }
-        demand(addressee.is_none_or(|it| it == receiver), "that was for another")?;
         let account = self.accounts.entry((sender, receiver)).or_default();
         demand(account.last != Some(number), "twice")?;
         demand(account.last.replace(number) < Some(number), "after a later one")?;

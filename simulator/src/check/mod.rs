@@ -1,5 +1,6 @@
 //! The checkers. Each is told what happened, and says whether the design allows that.
 
+mod accounts;
 mod batches;
 mod hiding;
 mod messages;
@@ -9,6 +10,7 @@ mod view;
 
 use std::fmt;
 
+pub use self::accounts::accounts_at_rest;
 pub use self::batches::Batches;
 pub use self::hiding::Hiding;
 pub use self::messages::{Debt, Messages};
@@ -24,6 +26,7 @@ pub enum Rule {
     Hiding,
     View,
     Status,
+    Accounts,
     Batches,
     Replay,
     Progress,

@@ -12,7 +12,8 @@ use crate::ClientId;
 /// What one node shows.
 #[derive(Clone, Debug, Default)]
 pub struct Census {
-    pub users: Vec<(ClientId, String)>,
+    /// Each with its connections.
+    pub users: Vec<(Vec<ClientId>, String)>,
     /// The channels that someone is in, and whether each is the one that its name leads to.
     pub channels: Vec<(String, bool)>,
     /// Guest nicks that are not permanent yet.
@@ -25,7 +26,9 @@ impl Census {
         let inhabited: BTreeSet<&ChannelId> = users().flat_map(|user| user.channels()).collect();
         let channels = inhabited.into_iter().filter_map(|id| network.channel(*id));
         Self {
-            users: users().map(|user| (ClientId::of(user), user.nick().to_string())).collect(),
+            users: users()
+                .map(|user| (ClientId::of(network, user), user.nick().to_string()))
+                .collect(),
             channels: channels.map(|it| (it.name.to_string(), network.holds_name(it))).collect(),
             contested_nicks: users().filter(|user| user.has_lost_nick()).count(),
         }
@@ -40,12 +43,12 @@ pub fn unique_names(census: &Census) -> Checked {
     Rule::Names.holds(twice.is_none(), || format!("{twice:?} is held twice"))
 }
 
-/// Every clash is resolved for good, and the users are exactly the connected clients, in order.
+/// Every clash is resolved for good, and the connections are exactly the connected clients, in order.
 pub fn at_rest(census: &Census, connected: &[ClientId]) -> Checked {
     unique_names(census)?;
     let is_resolved = census.contested_nicks == 0 && census.channels.iter().all(|it| it.1);
     Rule::Names.holds(is_resolved, || format!("a clash is unresolved in {census:?}"))?;
-    let mut users = Vec::from_iter(census.users.iter().map(|user| user.0));
+    let mut users = Vec::from_iter(census.users.iter().flat_map(|user| user.0.iter().copied()));
     users.sort();
     Rule::Convergence
         .holds(users == connected, || format!("{connected:?} are connected, not {users:?}"))

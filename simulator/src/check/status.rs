@@ -1,7 +1,9 @@
 //! A split gives nobody status.
 //!
 //! Every prefix comes from making a channel, or from the MODE of someone who had the rank for it. And
-//! a channel that was made while its namesake's members were hidden never takes the name from that.
+//! a channel that was made while its namesake's members were hidden never takes the name from that,
+//! unless it is registered. Those who have logged in also get status from roles and from their
+//! account's other users, and are left out.
 
 use std::collections::BTreeSet;
 
@@ -13,6 +15,7 @@ use super::{Checked, PREFIXES, Rule, mode_changes};
 #[derive(Default)]
 pub struct Status {
     granted: BTreeSet<(MemberId, char)>,
+    pub(crate) with_accounts: BTreeSet<UserId>,
     /// The free names that the command in hand asks to join.
     wanted: Vec<String>,
     channels: Vec<ChannelId>,
@@ -61,7 +64,11 @@ impl Status {
 
     pub fn check_prefixes(&self, network: &Network) -> Checked {
         for channel in network.channels_after(None) {
-            for (user, member) in channel.members() {
+            let has_account = |id: UserId| {
+                self.with_accounts.contains(&id)
+                    || network.user(id).is_some_and(|it| it.login().is_some())
+            };
+            for (user, member) in channel.members().filter(|(user, _)| !has_account(*user)) {
                 let mut held = PREFIXES.iter().map(|it| it.0).filter(|it| member.has_prefix(*it));
                 let unearned = held.find(|letter| !self.granted.contains(&(member.id, *letter)));
                 Rule::Status.holds(unearned.is_none(), || {
@@ -77,6 +84,7 @@ impl Status {
         pairs.try_for_each(|(upstart, elder)| {
             let elder = network.channel(*elder).filter(|elder| elder.member_count() > 0);
             let holder = elder.and_then(|elder| network.channel_named(&elder.name));
+            let holder = holder.filter(|holder| network.registration_of(holder.id).is_none());
             Rule::Status.holds(holder.is_none_or(|holder| holder.id != *upstart), || {
                 format!("{upstart:?} took the name of a channel that its maker's node knew")
             })

@@ -1,12 +1,14 @@
 //! Each checker, fed a history that is right and then one that is wrong.
 
-use ermine_network::{Action, Actor, Event, EventId, ModeChange, Network, NodeId};
+use ermine_network::{
+    Action, Actor, Event, EventId, Login, ModeChange, Network, NodeId, UserId, UserUpdate,
+};
 use ermine_proto::Message;
-use ermine_proto::names::ChannelName;
+use ermine_proto::names::{ChannelName, Host};
 use ermine_simulator::ClientId;
 use ermine_simulator::check::{
     Batches, Census, Checked, Debt, Hiding, Messages, Opinion, Rule, Status, View, Violation,
-    agreement, at_rest, unique_names,
+    accounts_at_rest, agreement, at_rest, unique_names,
 };
 
 use crate::conversation::Net;
@@ -40,7 +42,7 @@ fn differing_digests_or_settings_are_caught() {
 fn shared_names_unresolved_clashes_and_ghosts_are_caught() {
     let connected = [ClientId(0), ClientId(1)];
     let census = |nicks: [&str; 2], channels: [(&str, bool); 2]| Census {
-        users: connected.into_iter().zip(nicks.map(String::from)).collect(),
+        users: connected.map(|id| vec![id]).into_iter().zip(nicks.map(String::from)).collect(),
         channels: channels.map(|(name, holds_it)| (name.into(), holds_it)).into(),
         contested_nicks: 0,
     };
@@ -57,8 +59,10 @@ fn shared_names_unresolved_clashes_and_ghosts_are_caught() {
 /// Two private messages are owed to client 1, and these arrive at `receiver`.
 fn deliver(receiver: usize, arrivals: &[usize]) -> Checked {
     let mut messages = Messages::default();
+    let user = |client: usize| UserId(EventId { sequence: client as u64, ..EventId::default() });
     for _ in 0..2 {
         let number = Messages::number_in(&messages.write(ClientId(0))).unwrap();
+        messages.confide(number, [user(0), user(1)]);
         messages.owe(Debt {
             number,
             sender: ClientId(0),
@@ -68,6 +72,7 @@ fn deliver(receiver: usize, arrivals: &[usize]) -> Checked {
         });
     }
     for number in arrivals {
+        messages.check_privacy(*number, [user(receiver)].into_iter())?;
         messages.receive(ClientId(receiver), *number)?;
     }
     Messages::collect(messages.outstanding(), |_| false)
@@ -207,6 +212,28 @@ fn a_channel_taken_over_during_a_split_is_caught() {
     assert_eq!(status.check_names(&network), Ok(()));
     network.set_hidden(NodeId(1), false, &mut ());
     assert_breaks(Rule::Status, status.check_names(&network));
+}
+
+#[test]
+fn users_at_odds_with_their_accounts_are_caught() {
+    let mut net = Net::with_services(0);
+    net.log_in(0, "ann");
+    net.user(1, "cy");
+    let network = net.core(0).network();
+    assert_eq!(accounts_at_rest(network), Ok(()));
+    let [ann, cy] = ["ann", "cy"].map(|nick| network.user_named(nick).unwrap());
+    let lapsed = ann.login().cloned().map(|login| Login { generation: 9, ..login });
+    let faults = [
+        (cy, UserUpdate::Account(ann.login().cloned())),
+        (cy, UserUpdate::AlwaysOn(true)),
+        (cy, UserUpdate::Host(Host::new("stolen.test"))),
+        (ann, UserUpdate::Account(lapsed)),
+    ];
+    for (user, update) in faults {
+        let mut network = network.clone();
+        forge(&mut network, u64::MAX, Action::Update(user.id, update));
+        assert_breaks(Rule::Accounts, accounts_at_rest(&network));
+    }
 }
 
 #[test]

@@ -5,6 +5,7 @@ use std::ops::{Deref, DerefMut};
 use ermine_proto::{CaseMapping, Message, mask};
 use ermine_settings::Settings;
 use ermine_simulator::{ClientId, Damage, Shape, Sim, settings};
+use ermine_stand_in::StandIn;
 
 /// The server's PING, and the answers to what each client asks by itself when it has joined a channel.
 const ROUTINE: [&str; 11] =
@@ -24,6 +25,21 @@ impl Net {
         (0..nodes).for_each(|node| net.boot(node, node == 0));
         net.settle();
         net
+    }
+
+    /// Like [`Net::new`], with the accounts ann and bob.
+    pub fn with_services(node: usize) -> Self {
+        let mut net = Self::new();
+        net.install_services(node, StandIn::with_accounts(&["ann", "bob"]));
+        net.settle();
+        net
+    }
+
+    pub fn log_in(&mut self, node: usize, account: &str) -> ClientId {
+        let client = self.connect_as(node, account, "", Some(account));
+        self.run_for(300);
+        self.expect_among(client, "* 001 *");
+        client
     }
 
     pub fn unstarted(nodes: usize, shape: Shape, settings: &Settings) -> Self {

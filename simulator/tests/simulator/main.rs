@@ -1,5 +1,6 @@
 //! Random storms, the checkers themselves, and conversations across several nodes.
 
+mod accounts;
 mod checkers;
 mod commands;
 mod conflicts;

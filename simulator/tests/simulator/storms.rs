@@ -15,7 +15,8 @@ fn weather(seeds: Range<u64>) {
     let faults = ["partitions", "one-way partitions", "rough spells", "lost links", "clock steps"];
     let ends = ["crashes", "upgrades", "power cuts", "restarts", "fresh starts", "late joiners"];
     let effects = ["netsplits", "nicks lost", "channel merges seen", "messages delivered"];
-    for what in faults.into_iter().chain(ends).chain(effects) {
+    let accounts = ["logins", "user merges seen", "stays seen", "modes from ChanServ"];
+    for what in faults.into_iter().chain(ends).chain(effects).chain(accounts) {
         assert!(total.of(what) >= 10, "too few {what} in {total:?}");
     }
 }

@@ -1,0 +1,77 @@
+//! Services and shared users across nodes.
+
+use ermine_calls::FromServices;
+use ermine_core::ServicesState;
+use ermine_simulator::Stimulus;
+use ermine_stand_in::StandIn;
+
+use crate::conversation::Net;
+
+#[test]
+fn an_always_on_user_outlasts_its_node() {
+    let mut net = Net::with_services(0);
+    let (ann, cy) = (net.log_in(2, "ann"), net.user(1, "cy"));
+    net.gather(&[ann, cy], &["PERSISTENCE SET ON"]);
+    net.power_off(2);
+    net.run_for(10_000);
+    net.expect(cy, &[]);
+    let phone = net.log_in(1, "ann");
+    net.ask(phone, "NAMES #a", "* 353 ann = #a :*@ann*");
+}
+
+#[test]
+fn an_account_in_use_on_both_sides_of_a_split_becomes_one_user() {
+    let mut net = Net::with_services(0);
+    let ann = net.log_in(2, "ann");
+    net.say(ann, "JOIN #a");
+    net.split_off(&[2]);
+    let phone = net.log_in(0, "ann");
+    net.say(phone, "JOIN #b");
+    net.rejoin();
+    net.expect_among(phone, ":ann JOIN #a");
+    net.expect_among(ann, ":ann JOIN #b");
+}
+
+#[test]
+fn an_oper_that_crosses_an_attachment_is_undone() {
+    let mut net = Net::with_services(0);
+    let (ann, cy) = (net.log_in(2, "ann"), net.user(0, "cy"));
+    net.cut_off(&[2]);
+    let thief = net.log_in(0, "ann");
+    net.ask(ann, "OPER admin secret", "* 381 *");
+    net.rejoin();
+    net.ask(thief, "KILL cy :x", "* 481 *");
+    net.expect(cy, &[]);
+}
+
+#[test]
+fn a_call_is_refused_promptly_beyond_a_split() {
+    let mut net = Net::with_services(0);
+    let cy = net.user(2, "cy");
+    net.cut_off(&[0]);
+    net.send(cy, "NS IDENTIFY ann sesame");
+    net.run_for(5_000);
+    net.expect(cy, &[":NickServ NOTICE cy :Services are away*"]);
+    net.rejoin();
+    net.ask(cy, "NS IDENTIFY ann sesame", "* 900 cy *");
+}
+
+#[test]
+fn other_services_stand_by_unless_they_lead_the_same_store() {
+    let mut net = Net::with_services(0);
+    let ann = net.log_in(1, "ann");
+    let mut second = StandIn::with_accounts(&["ann", "bob"]);
+    for (store, fence, reason) in [(2, 9, "in another store"), (1, 1, "serve the same store")] {
+        (second.offer.store, second.offer.fence) = (store, fence);
+        net.input(2, Stimulus::Services(Box::new(FromServices::Offer(second.offer.clone()))));
+        let state = net.core(2).services_state();
+        assert!(matches!(state, ServicesState::StandingBy(why) if why.contains(reason)));
+    }
+    second.offer.fence = 2;
+    net.install_services(2, second);
+    net.settle();
+    assert!(matches!(net.core(0).services_state(), ServicesState::StandingBy(_)));
+    assert_eq!(net.core(2).services_state(), ServicesState::Serving);
+    net.expect(ann, &[]);
+    net.ask(ann, "NS LOGOUT", "* 901 ann *");
+}
