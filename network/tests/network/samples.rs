@@ -8,10 +8,11 @@ use std::path::PathBuf;
 use ermine_network::records::{AccountId, RegistrationId};
 use ermine_network::{
     Action, Actor, AttachmentId, ChannelId, Event, EventId, MemberId, Message, MessageKind,
-    Network, NodeId, ReadMarkers, Redaction, RegistryChange, Signal, Target, UserId, UserUpdate,
+    MetadataWrite, Network, NodeId, Owner, ReadMarkers, Redaction, RegistryChange, Signal, Target,
+    UserId, UserUpdate,
 };
 use ermine_proto::CaseMapping;
-use ermine_proto::names::Host;
+use ermine_proto::names::{ChannelName, Host};
 use minicbor::bytes::ByteVec;
 use minicbor::{Decode, Encode};
 use sha2::{Digest, Sha256};
@@ -33,6 +34,14 @@ fn sample<T: Encode<()> + for<'a> Decode<'a, ()>>(name: &str, make: impl FnOnce(
 
 fn nth(sequence: u64) -> EventId {
     EventId { node: NodeId(1), epoch: 2, sequence }
+}
+
+fn renaming(channel: ChannelId) -> Action {
+    let (mut network, action) = (Network::new(CaseMapping::Ascii), restore("#a"));
+    let made = Event { id: channel.0, clock: 1, time: 1, dependencies: Vec::new(), action };
+    network.apply(&made, &mut ());
+    let (channel, name) = (network.channel(channel).unwrap(), ChannelName::new("#new").unwrap());
+    Action::Rename(Box::new(network.renaming(channel, name, server(), "Why".into())))
 }
 
 /// One of each kind. The last two end `bob`.
@@ -66,6 +75,13 @@ pub fn events() -> Vec<Event> {
         },
         Action::Detach { user: ann, attachment: AttachmentId(nth(2)), reason: text() },
         Action::Update(ann, UserUpdate::AlwaysOn(true)),
+        Action::SetAbsent(ann, AttachmentId(nth(12)), true),
+        Action::SetMetadata(
+            Owner::User(ann),
+            by(),
+            MetadataWrite::whole([(text(), text())].into()),
+        ),
+        renaming(channel),
         in_term(1, info(9)),
         in_term(1, RegistryChange::Account(account(1, "ann"))),
         in_term(1, register(1, channel)),
