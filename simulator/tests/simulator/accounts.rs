@@ -33,6 +33,17 @@ fn an_account_in_use_on_both_sides_of_a_split_becomes_one_user() {
 }
 
 #[test]
+fn a_user_that_joins_a_name_on_both_sides_of_a_split_is_never_shown_two_channels() {
+    let mut net = Net::with_services(0);
+    let (ann, phone) = (net.log_in(0, "ann"), net.log_in(2, "ann"));
+    net.split_off(&[2]);
+    [ann, phone].into_iter().for_each(|client| net.ask(client, "JOIN #a", "* 366 *"));
+    net.rejoin();
+    net.expect(ann, &[]);
+    net.expect(phone, &[":ann PART #a :Merging*", ":ann JOIN #a", "* 353 * :@ann", "* 366 *"]);
+}
+
+#[test]
 fn an_oper_that_crosses_an_attachment_is_undone() {
     let mut net = Net::with_services(0);
     let (ann, cy) = (net.log_in(2, "ann"), net.user(0, "cy"));

@@ -218,15 +218,15 @@ fn a_channel_taken_over_during_a_split_is_caught() {
 fn users_at_odds_with_their_accounts_are_caught() {
     let mut net = Net::with_services(0);
     net.log_in(0, "ann");
-    net.user(1, "cy");
+    net.user(1, "bob");
     let network = net.core(0).network();
     assert_eq!(accounts_at_rest(network), Ok(()));
-    let [ann, cy] = ["ann", "cy"].map(|nick| network.user_named(nick).unwrap());
+    let [ann, bob] = ["ann", "bob"].map(|nick| network.user_named(nick).unwrap());
     let lapsed = ann.login().cloned().map(|login| Login { generation: 9, ..login });
     let faults = [
-        (cy, UserUpdate::Account(ann.login().cloned())),
-        (cy, UserUpdate::AlwaysOn(true)),
-        (cy, UserUpdate::Host(Host::new("stolen.test"))),
+        (bob, UserUpdate::Account(ann.login().cloned())),
+        (bob, UserUpdate::AlwaysOn(true)),
+        (bob, UserUpdate::Host(Host::new("stolen.test"))),
         (ann, UserUpdate::Account(lapsed)),
     ];
     for (user, update) in faults {
