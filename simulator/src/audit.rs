@@ -119,13 +119,16 @@ impl Sim {
                 let is_its = |user: &&User| ClientId::of(network, user).contains(&id);
                 let user = network.users_after(None).find(is_its).map(|user| user.id);
                 client.former_users.extend(client.user.filter(|former| Some(*former) != user));
-                client.user = user;
+                (client.user, client.arrived) = (user, Some(self.now));
             }
             let number = number.filter(|_| !client.batches.is_history(&message));
             let read = client.read(&message);
             self.status.with_accounts.extend(client.user.filter(|_| client.has_logged_in));
             let users = client.former_users.iter().copied().chain(client.user);
             let read = read.and(number.map_or(Ok(()), |it| self.messages.check_privacy(it, users)));
+            // It is replayed what its user missed, one conversation after another.
+            let is_replay = client.has_logged_in && client.arrived == Some(self.now);
+            let number = number.filter(|it| !is_replay || self.messages.is_owed(id, *it));
             for reflex in client.reflexes(id, &message) {
                 self.feed(node, 0, Stimulus::Line(id, reflex));
             }

@@ -41,6 +41,8 @@ pub struct Client {
     /// Those that it had before it joined its account's.
     pub(crate) former_users: Vec<UserId>,
     pub(crate) has_logged_in: bool,
+    /// When it came to its present user.
+    pub(crate) arrived: Option<u64>,
     /// The cold start of its node that it connected to.
     pub(crate) epoch: u32,
     /// It has asked something slow, and says no more until the PONG that follows the answer.
@@ -60,6 +62,7 @@ impl Client {
             user: None,
             former_users: Vec::new(),
             has_logged_in: false,
+            arrived: None,
             epoch,
             is_waiting: false,
             has_labels: caps.contains("batch") && caps.contains("labeled-response"),

@@ -43,7 +43,7 @@ impl Network {
             silenced: Lww::default(),
             accepted: Lww::default(),
             account: Lww::default(),
-            shown_host: Lww { stamp, value: host.clone() },
+            shown_host: host.clone().map_or_else(Lww::default, |it| Lww { stamp, value: Some(it) }),
             attachments: Vec::new(),
             always_on: Lww::default(),
             metadata: None,

@@ -59,6 +59,11 @@ impl Messages {
         }
     }
 
+    pub fn is_owed(&self, receiver: ClientId, number: usize) -> bool {
+        let account = self.accounts.get(&(self.written[number].0, receiver));
+        account.is_some_and(|it| it.debts.iter().any(|debt| debt.number == number))
+    }
+
     /// Returns the sender's earlier messages to this receiver, which can no longer come in order.
     pub fn receive(&mut self, receiver: ClientId, number: usize) -> Result<Vec<Debt>, Violation> {
         let demand = |holds, how| {

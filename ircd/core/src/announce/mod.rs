@@ -74,10 +74,11 @@ impl<'a> Announcer<'a> {
         match change {
             Change::Detaching(user, ..) => follow_ups.push_back(FollowUp::ReviewDetached(user.id)),
             // Another node may have done it on older news than this one has.
-            Change::AlwaysOn(user)
-            | Change::Arrived(user)
+            Change::AlwaysOn(user) | Change::Rehosted { user, .. } => {
+                follow_ups.push_back(FollowUp::ReviewUser(user.id));
+            }
+            Change::Arrived(user)
             | Change::LoggedIn(user)
-            | Change::Rehosted { user, .. }
             | Change::Renamed { user, .. }
             | Change::UserModes(user, _)
                 if user.login().is_some()
