@@ -157,8 +157,9 @@ impl Log {
     /// The nodes that hear this one and will not themselves have to start afresh.
     fn donors(&self) -> Vec<&Report> {
         let offers = self.fresh_reports().filter(|report| report.network.is_some());
-        // The oldest network's lowest node.
-        let Some(anchor) = offers.clone().min_by_key(|report| report.network) else {
+        // The node of the oldest network that every other gives way to.
+        let Some(anchor) = offers.clone().min_by_key(|report| (report.network, report.rank()))
+        else {
             return Vec::new();
         };
         let is_with_anchor = |report: &&Report| {

@@ -7,6 +7,7 @@ use minicbor::{Decode, Encode};
 use super::packet::StreamId;
 use super::peers::Report;
 use super::{Log, Notice};
+use crate::NodeId;
 
 /// This node needs state events that no node in reach still keeps.
 #[derive(Clone, Debug, Encode, Decode)]
@@ -19,6 +20,13 @@ pub struct Rift {
     since: u64,
     #[n(2)]
     pub given_up: bool,
+}
+
+impl Report {
+    /// Of two sides, the one with the lowest is kept.
+    pub fn rank(&self) -> (bool, NodeId) {
+        (!self.beat.hosts_services, self.from.node)
+    }
 }
 
 impl Log {
@@ -75,9 +83,8 @@ impl Log {
             self.config.freshness().max(if hears_all { 0 } else { self.config.split_after });
         let given_up = !far_side.is_empty() && self.since(since) >= patience;
         let accuses_us = |report: &Report| report.beat.estranged.contains(&self.me);
-        let rank = |report: &&Report| (!report.beat.hosts_services, report.from.node);
-        let lowest = self.fellows().min_by_key(rank);
-        let lowest = lowest.filter(|report| rank(report) < (!self.hosts_services, self.me.node));
+        let lowest = self.fellows().min_by_key(|report| report.rank());
+        let lowest = lowest.filter(|report| report.rank() < (!self.hosts_services, self.me.node));
         let has_lost = lowest.is_some_and(|lowest| {
             self.is_still_there(lowest)
                 && ((given_up && far_side.contains(&lowest.from))
