@@ -1,7 +1,7 @@
 //! Events on their way into history, and items on their way out of it.
 
 use ermine_calls::history::{Item, Kind};
-use ermine_network::{Action, ChannelId, Message, Network, Target, UserUpdate};
+use ermine_network::{Action, ChannelId, Message, Network, Target, User, UserUpdate};
 use ermine_proto::Line;
 
 use super::speech::tags_of;
@@ -63,7 +63,17 @@ pub fn play(
     match body {
         Body::Message { message, nick, .. } => {
             let Message { by, kind, target, relayed_as, .. } = &message;
-            let source = apparent_source(&by.mask, relayed_as.as_deref());
+            // A client that did not ask for history knows its user by the present nick alone.
+            let own = local.connections.get(to.id).and_then(|it| network.user(it.user()?));
+            let own = own.filter(|_| channel.is_none() && !to.caps.has(Caps::CHATHISTORY));
+            let has_sent = |own: &&User| {
+                by.user == Some(own.id) || account.is_some_and(|it| own.account() == Some(it))
+            };
+            let is_to_self = by.user.map(Target::User) == Some(*target);
+            let addressee = own.filter(|own| is_to_self || !has_sent(own));
+            let nick = addressee.map(|own| own.nick().as_str()).or(nick.as_deref());
+            let mask = own.filter(has_sent).map(|own| own.as_actor().mask);
+            let source = apparent_source(mask.as_ref().unwrap_or(&by.mask), relayed_as.as_deref());
             let head = match (*target, channel) {
                 (Target::Channel(_, status), Some(id)) => {
                     message_head(network, &source, *kind, Target::Channel(id, status))

@@ -245,3 +245,17 @@ fn a_client_that_cannot_ask_is_sent_what_its_user_missed_once() {
         assert_eq!(hosted.0.texts(ann), replayed);
     }
 }
+
+#[test]
+fn without_the_capability_played_messages_address_the_present_nick() {
+    let mut hosted = Hosted::start(Sim::new());
+    let (ann, cy) = (hosted.log_in("ann", ANN, "batch"), hosted.0.connect("cy"));
+    hosted.0.send(ann, "NICK former");
+    hosted.0.hang_up(ann);
+    hosted.0.send(cy, "PRIVMSG former :missed");
+    let other = hosted.log_in("other", ANN, "draft/chathistory");
+    hosted.0.send(other, "NICK present");
+    hosted.0.send(other, "CAP REQ :-draft/chathistory");
+    hosted.0.send(other, "CHATHISTORY LATEST cy * 5");
+    hosted.0.expect_among(other, "*:cy!* PRIVMSG present :missed");
+}
