@@ -81,6 +81,9 @@ impl Sim {
         let members = network.channel_named(target).map(stays).unwrap_or_default();
         if let Some(receiver) = network.user_named(target) {
             self.messages.confide(number, [user, receiver.id]);
+            for login in network.user(user).into_iter().chain([receiver]).filter_map(User::login) {
+                self.messages.archive(number, login.id);
+            }
         }
         for (user, stay) in
             members.into_iter().chain(network.user_named(target).map(|it| (it.id, None)))
@@ -113,9 +116,9 @@ impl Sim {
             if self.keeps_lines {
                 client.inbox.push_back(line.into());
             }
+            let network = self.machines[node].core.network();
             // These come with the welcome, and with a move to the account's user.
             if matches!(message.command, "001" | "221") {
-                let network = self.machines[node].core.network();
                 let is_its = |user: &&User| ClientId::of(network, user).contains(&id);
                 let user = network.users_after(None).find(is_its).map(|user| user.id);
                 client.former_users.extend(client.user.filter(|former| Some(*former) != user));
@@ -125,9 +128,13 @@ impl Sim {
             let read = client.read(&message);
             self.status.with_accounts.extend(client.user.filter(|_| client.has_logged_in));
             let users = client.former_users.iter().copied().chain(client.user);
-            let read = read.and(number.map_or(Ok(()), |it| self.messages.check_privacy(it, users)));
             // It is replayed what its user missed, one conversation after another.
             let is_replay = client.has_logged_in && client.arrived == Some(self.now);
+            let login =
+                client.user.and_then(|user| network.user(user)?.login()).filter(|_| is_replay);
+            let live = number
+                .filter(|it| !login.is_some_and(|login| self.messages.is_archived(*it, login.id)));
+            let read = read.and(live.map_or(Ok(()), |it| self.messages.check_privacy(it, users)));
             let number = number.filter(|it| !is_replay || self.messages.is_owed(id, *it));
             for reflex in client.reflexes(id, &message) {
                 self.feed(node, 0, Stimulus::Line(id, reflex));

@@ -1,7 +1,8 @@
 //! Each message arrives at most once and in its sender's order, and is lost only for a reason.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use ermine_network::records::AccountId;
 use ermine_network::{ChannelId, MemberId, UserId};
 
 use super::{Checked, Rule, Violation};
@@ -28,6 +29,8 @@ struct Account {
 pub struct Messages {
     /// By number: the sender, and the two users whose connections may get it if it is private.
     written: Vec<(ClientId, Option<[UserId; 2]>)>,
+    /// Private messages, each with an account whose history it is part of.
+    archived: BTreeSet<(usize, AccountId)>,
     /// By sender and receiver.
     accounts: BTreeMap<(ClientId, ClientId), Account>,
 }
@@ -45,6 +48,15 @@ impl Messages {
 
     pub fn confide(&mut self, number: usize, parties: [UserId; 2]) {
         self.written[number].1 = Some(parties);
+    }
+
+    pub fn archive(&mut self, number: usize, account: AccountId) {
+        self.archived.insert((number, account));
+    }
+
+    /// An account's later user may be replayed what its earlier one was party to.
+    pub fn is_archived(&self, number: usize, account: AccountId) -> bool {
+        self.archived.contains(&(number, account))
     }
 
     /// `users` are those that the receiving connection has had.

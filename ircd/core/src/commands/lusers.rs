@@ -22,7 +22,7 @@ pub fn user_counts(core: &Core) -> Vec<Reply> {
     let visible = all.saturating_sub(invisible);
     let servers = network.nodes().filter(|(id, _)| !network.is_hidden(*id)).count();
     let links = core.peers().iter().filter(|peer| peer.status.linked).count();
-    let (most, most_here) = (local.most_users.max(all), local.most_local_users);
+    let (most, most_here) = (local.most_users.max(all), local.most_local_users.max(here));
     vec![
         RPL_LUSERCLIENT.text(format_args!(
             "There are {visible} users and {invisible} invisible on {servers} servers"
