@@ -7,6 +7,7 @@ import shutil
 import socketserver
 import subprocess
 import threading
+from typing import Any
 
 from irctest.basecontrollers import (
     BaseServerController,
@@ -97,7 +98,7 @@ def hash_password(password: str) -> str:
 def wants_always_on(wanted: TestCaseControllerConfig) -> bool:
     """irctest can ask for that default only by editing Ergo's configuration."""
 
-    def table() -> collections.defaultdict:
+    def table() -> collections.defaultdict[str, Any]:
         return collections.defaultdict(table)
 
     config = table()
