@@ -211,7 +211,11 @@ impl Sim {
                 if line.starts_with("CHATHISTORY") && !self.clients[id.0].has_labels {
                     line = format!("MARKREAD {}", words.home);
                 }
-                self.say(id, line);
+                // These may wait for the store.
+                match line.starts_with("CHATHISTORY") || line.starts_with("REDACT") {
+                    true => self.ask(id, line),
+                    false => self.say(id, line),
+                }
             }
         }
         if self.rng.u8(..4) == 0 {
