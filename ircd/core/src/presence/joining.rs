@@ -117,10 +117,8 @@ impl Context<'_> {
         for channel in user.channels().iter().filter_map(|id| self.network().channel(*id)) {
             self.send(&Line::new(user.mask(), "PART").arg(&channel.name).text(MERGED));
         }
-        self.send(&Line::new(user.mask(), "NICK").arg(shared.nick()));
-        if user.away().is_some() {
-            self.send(&RPL_UNAWAY.to_line(self.local().name(), shared.nick()));
-        }
+        let (mask, nick, was_away) =
+            (user.as_actor().mask, user.nick().clone(), user.away().is_some());
         if let Some(user) = self.core.network.user(id) {
             self.core.local.indexes.detach(user, connection);
         }
@@ -131,7 +129,14 @@ impl Context<'_> {
         } else {
             self.core.end_attachment(id, attachment, MERGED);
         }
+        // Only now is the nick settled: the user that has gone may have been keeping it from the other.
         if let Ok(user) = self.user() {
+            if *user.nick() != nick {
+                self.send(&Line::new(mask, "NICK").arg(user.nick()));
+            }
+            if was_away {
+                self.reply(RPL_UNAWAY);
+            }
             self.reply(RPL_UMODEIS.arg(user::describe(user)));
         }
         self.catch_up();
