@@ -86,3 +86,20 @@ fn other_services_stand_by_unless_they_lead_the_same_store() {
     net.expect(ann, &[]);
     net.ask(ann, "NS LOGOUT", "* 901 ann *");
 }
+
+#[test]
+fn a_connection_ends_a_merge_knowing_its_nick_when_both_users_claimed_it() {
+    let mut net = Net::with_services(0);
+    let ann = net.log_in(2, "ann");
+    net.say(ann, "JOIN #a");
+    net.split_off(&[2]);
+    let phone = net.log_in(0, "ann");
+    net.say(phone, "NICK both");
+    net.run_for(1_000);
+    net.say(ann, "NICK both");
+    net.rejoin();
+    // The view's checker holds every line to the nick that the client was last told.
+    net.expect_among(phone, ":* JOIN #a");
+    net.say(phone, "PRIVMSG #a :one user");
+    net.expect_among(ann, ":* PRIVMSG #a :one user");
+}
