@@ -103,7 +103,7 @@ pub trait Outputs {
     fn warn(&mut self, text: &str);
     fn mesh(&mut self, order: MeshOrder<'_>);
     /// For the services process beside this node. It may be dropped if the socket is then ended.
-    fn services(&mut self, _message: ToServices) {}
+    fn services(&mut self, message: ToServices);
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

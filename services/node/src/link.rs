@@ -76,7 +76,7 @@ impl Link {
 
     fn read(&mut self) -> Result<(), Error> {
         self.input.drain(..mem::take(&mut self.consumed));
-        self.input.reserve(16 << 10);
+        self.input.reserve(64 << 10);
         match self.socket.try_read_buf(&mut self.input) {
             Ok(0) => Err(Error::Io(ErrorKind::UnexpectedEof.into())),
             Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error.into()),
@@ -96,6 +96,19 @@ impl Link {
             }
         }
         Ok(None)
+    }
+
+    /// The next message, if it has been read already and is one to save.
+    pub fn waiting_save(&mut self) -> Option<ToServices> {
+        let before = self.consumed;
+        match self.buffered() {
+            Ok(Some(save @ (ToServices::Save(..) | ToServices::SaveUser(..)))) => Some(save),
+            // Anything else, an error included, is left for `receive`.
+            _ => {
+                self.consumed = before;
+                None
+            }
+        }
     }
 
     /// Writes while it waits. Nothing is lost if it is cancelled.

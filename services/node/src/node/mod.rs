@@ -4,13 +4,13 @@
 
 mod calls;
 mod history;
+mod saving;
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use ermine_calls::{FromServices, Offer, ToServices};
 use ermine_ipc::frame;
-use ermine_network::records::{AccountId, RegistrationId, SavedChannel, SavedUser};
 use ermine_proto::CaseMapping;
 use ermine_storage::{Error as StoreError, Storage};
 use tokio::net::UnixStream;
@@ -23,10 +23,11 @@ use crate::handle::{Error, Status};
 use crate::history::Upkeep;
 use crate::import::Import;
 use crate::link::Link;
-use crate::records::{self, Receipt, StoredAccount, StoredChannel};
+use crate::records::Receipt;
 use crate::store::Contents;
 use crate::work::Pool;
 use calls::Calls;
+use saving::Saves;
 
 const SECOND: Duration = Duration::from_secs(1);
 const MAX_SWEPT: usize = 1000;
@@ -54,6 +55,7 @@ pub struct Node {
     next_sweep: u64,
     upkeep: Upkeep,
     calls: Calls,
+    saves: Saves,
 }
 
 fn now() -> u64 {
@@ -87,6 +89,7 @@ impl Node {
             next_sweep: 0,
             upkeep: Upkeep::default(),
             calls: Calls::new(pool),
+            saves: Saves::default(),
         }
     }
 
@@ -113,7 +116,7 @@ impl Node {
                 Ok(()) = self.config.changed() => {}
                 Some(Ok(worked)) = self.calls.jobs.join_next() => self.resume(worked).await,
                 message = receive(&mut self.link) => match message {
-                    Ok(message) => self.obey(message).await,
+                    Ok(message) => self.obey_with_following_saves(message).await,
                     Err(cause) => {
                         tracing::info!(%cause, "services have lost their ircd");
                         self.attach(None);
@@ -220,6 +223,14 @@ impl Node {
         }
     }
 
+    async fn obey_with_following_saves(&mut self, first: ToServices) {
+        self.obey(first).await;
+        while let Some(save) = self.link.as_mut().and_then(Link::waiting_save) {
+            self.obey(save).await;
+        }
+        self.store_saves().await;
+    }
+
     async fn obey(&mut self, message: ToServices) {
         match message {
             ToServices::Activate { case_mapping, republish } => {
@@ -247,9 +258,9 @@ impl Node {
             }
             ToServices::StandBy(_) => {}
             ToServices::Call(call) => self.take_call(call).await,
-            ToServices::SaveUser(id, user) => self.save_user(id, user.map(Box::new)).await,
+            ToServices::SaveUser(id, user) => self.saves.put_user(id, user),
             ToServices::History(id, ask) => self.serve_history(id, ask).await,
-            ToServices::Save(id, saved) => self.save(id, saved).await,
+            ToServices::Save(id, saved) => self.saves.put_channel(id, saved),
         }
     }
 
@@ -271,26 +282,6 @@ impl Node {
             }
         }
         Ok(())
-    }
-
-    async fn save(&mut self, id: RegistrationId, saved: SavedChannel) {
-        let stored = self.contents.as_ref().and_then(|it| it.directory.channels.get(&id));
-        let saved = records::fitted(saved);
-        if let Some(stored) = stored.filter(|stored| self.is_serving() && stored.saved != saved) {
-            let mut change = Change::default();
-            change.put_channel(StoredChannel { saved, ..stored.clone() });
-            // The ircd sends it again.
-            let _ = self.commit(change, None).await;
-        }
-    }
-
-    async fn save_user(&mut self, id: AccountId, user: Option<Box<SavedUser>>) {
-        let stored = self.contents.as_ref().and_then(|it| it.directory.accounts.get(&id));
-        if let Some(stored) = stored.filter(|stored| self.is_serving() && stored.user != user) {
-            let mut change = Change::default();
-            change.put_account(StoredAccount { user, ..stored.clone() });
-            let _ = self.commit(change, None).await;
-        }
     }
 
     /// Removes spent receipts, and accounts that were not verified in time.

@@ -1,8 +1,11 @@
+use std::sync::atomic::Ordering;
+
 use ermine_calls::{Caller, ChannelAct, Effect, ToServices};
 use ermine_network::records::{Permissions, SavedChannel};
 use ermine_services::Config;
 
-use crate::ircd::{Ircd, command, guest};
+use crate::faulty::Faulty;
+use crate::ircd::{Ircd, command, guest, memory};
 
 /// Ann is the founder of #a.
 async fn founded() -> (Ircd, [Caller; 3]) {
@@ -68,6 +71,24 @@ async fn settings_and_saved_state_survive_a_restart() {
     ircd.talk(&ann, &["CS INFO #a => Entry message: Be  kind"]).await;
     let ircd = ircd.restart().await;
     assert_eq!((&ircd.channels[&channel.id], ircd.revision), (&(channel, saved), revision));
+}
+
+#[tokio::test]
+async fn a_burst_of_saves_is_one_commit_of_the_latest() {
+    let store = Faulty::around(memory().await);
+    let mut ircd = Ircd::on(store.clone(), Config::default()).await;
+    let ann = ircd.user("ann").await;
+    ircd.talk(&ann, &["CS@ REGISTER #a => to ann"]).await;
+    let (id, before) = (ircd.channel().id, store.commits.load(Ordering::Relaxed));
+    let save = |created| ToServices::Save(id, SavedChannel { created, ..Default::default() });
+    ircd.send_at_once((1..=100).map(save)).await;
+    ircd.talk(&ann, &["CS INFO #a => Founder: ann"]).await;
+    assert_eq!(store.commits.load(Ordering::Relaxed), before + 1);
+
+    // The second undoes the first, though it equals what is stored.
+    ircd.send_at_once([save(7), save(100)]).await;
+    ircd.talk(&ann, &["CS INFO #a => Founder: ann"]).await;
+    assert_eq!(ircd.restart().await.channels[&id].1.created, 100);
 }
 
 #[tokio::test]

@@ -1,5 +1,3 @@
-use std::sync::Arc;
-
 use ermine_calls::{FromServices, Refusal, ToServices};
 use ermine_services::{Config, check_store};
 use ermine_storage::{Error, Write};
@@ -19,7 +17,7 @@ async fn a_repeat_gets_the_same_answer_even_after_a_restart() {
 
 #[tokio::test]
 async fn a_failed_commit_loses_nothing_and_runs_nothing_twice() {
-    let store = Arc::new(Faulty { inner: memory().await, fault: None.into() });
+    let store = Faulty::around(memory().await);
     let mut ircd = Ircd::on(store.clone(), Config::default()).await;
     *store.fault.lock().unwrap() = Some(Error::Full);
     let full = ircd.ask(&guest("x"), register("ann", None, PASSWORD)).await;

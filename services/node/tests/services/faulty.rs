@@ -1,5 +1,6 @@
-//! A real store, whose next commit can be made to fail.
+//! A real store that counts its commits, and whose next one can be made to fail.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use async_trait::async_trait;
@@ -9,6 +10,13 @@ pub struct Faulty {
     pub inner: Arc<dyn Storage>,
     /// With `Unreachable`, the commit takes effect all the same.
     pub fault: Mutex<Option<Error>>,
+    pub commits: AtomicUsize,
+}
+
+impl Faulty {
+    pub fn around(inner: Arc<dyn Storage>) -> Arc<Self> {
+        Arc::new(Self { inner, fault: None.into(), commits: 0.into() })
+    }
 }
 
 #[async_trait]
@@ -30,6 +38,7 @@ impl Storage for Faulty {
     }
 
     async fn commit(&self, writes: Vec<Write>) -> Result<(), Error> {
+        self.commits.fetch_add(1, Ordering::Relaxed);
         let fault = self.fault.lock().unwrap().take();
         if matches!(fault, None | Some(Error::Unreachable(_))) {
             self.inner.commit(writes).await?;

@@ -130,8 +130,12 @@ impl Ircd {
     }
 
     pub async fn send(&mut self, message: ToServices) {
+        self.send_at_once([message]).await;
+    }
+
+    pub async fn send_at_once(&mut self, messages: impl IntoIterator<Item = ToServices>) {
         let mut bytes = Vec::new();
-        frame::write(&message, &mut bytes);
+        messages.into_iter().for_each(|message| frame::write(&message, &mut bytes));
         self.socket.write_all(&bytes).await.unwrap();
     }
 
