@@ -11,6 +11,9 @@ use minicbor::{Decode, Encode};
 /// The longest line, without its ending, that a listener passes on: 4096 bytes of tags and 510 more.
 pub const MAX_LINE_LEN: usize = 4096 + 510;
 
+/// The reason in [`Report::Closed`] if the client closed in good order, having read what had come.
+pub const CLOSED_BY_CLIENT: &str = "Connection closed";
+
 /// A listener process. The supervisor never reuses an id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 #[cbor(transparent)]
@@ -38,6 +41,9 @@ pub struct Endpoint {
     /// SHA-256 of the client's certificate, in lower-case hex.
     #[n(3)]
     pub fingerprint: Option<String>,
+    /// It came by WebSocket.
+    #[cbor(n(4), default)]
+    pub is_web: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

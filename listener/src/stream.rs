@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, SocketAddr};
 
-use ermine_ipc::clients::Endpoint;
+use ermine_ipc::clients::{CLOSED_BY_CLIENT, Endpoint};
 use mio::net::TcpStream;
 
 use crate::tls::{Failed, Session};
@@ -88,6 +88,7 @@ impl Stream {
             peer: canonical(self.socket.peer_addr()?),
             local: canonical(self.socket.local_addr()?),
             tls: self.tls.is_some(),
+            is_web: self.web.is_some(),
             fingerprint: self.tls.as_ref().and_then(|tls| tls.fingerprint()),
         })
     }
@@ -133,7 +134,7 @@ impl Stream {
         wire.clear();
         let outcome = tls.receive(&mut read[..len], plain, wire);
         if tls.peer_closed() {
-            rest = Rest::Ended("Connection closed");
+            rest = Rest::Ended(CLOSED_BY_CLIENT);
         }
         if self.output == Output::Open {
             self.write_wire(wire);
@@ -152,7 +153,7 @@ impl Stream {
 
     fn read_socket(&mut self, buffer: &mut [u8]) -> (usize, Rest) {
         let reason = match self.socket.read(buffer) {
-            Ok(0) => "Connection closed",
+            Ok(0) => CLOSED_BY_CLIENT,
             Ok(len) if len == buffer.len() => return (len, Rest::More),
             Ok(len) if self.hung_up => return (len, Rest::Ending),
             Ok(len) => return (len, Rest::Nothing),

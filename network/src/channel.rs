@@ -152,6 +152,10 @@ impl Channel {
         self.settings.iter().map(|(letter, _, value)| (*letter, value.as_str()))
     }
 
+    pub fn saved_settings(&self) -> BTreeMap<char, String> {
+        self.settings().map(|(letter, value)| (letter, value.into())).collect()
+    }
+
     pub fn list(&self, letter: char) -> impl Iterator<Item = &ListEntry> {
         self.lists.iter().filter(move |(key, ..)| key.0 == letter).map(|(.., entry)| entry)
     }
@@ -184,7 +188,7 @@ impl Channel {
             created: self.created,
             metadata: self.metadata().to_map(),
             topic: self.topic().cloned(),
-            settings: self.settings().map(|(letter, value)| (letter, value.into())).collect(),
+            settings: self.saved_settings(),
             lists: self.lists.iter().map(|(key, _, entry)| (key.0, entry.clone())).collect(),
         }
     }

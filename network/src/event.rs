@@ -171,6 +171,16 @@ pub enum Action {
     SetMetadata(#[n(0)] Owner, #[n(1)] Actor, #[n(2)] MetadataWrite),
     #[n(22)]
     Rename(#[n(0)] Box<Renaming>),
+    /// A `Join` that takes up again a stay which began at the clock `since`.
+    #[n(23)]
+    Reseat {
+        #[n(0)]
+        channel: ChannelId,
+        #[n(1)]
+        user: UserId,
+        #[n(2)]
+        since: u64,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -195,9 +205,9 @@ pub enum UserUpdate {
     /// Whether it stays with no connection.
     #[n(8)]
     AlwaysOn(#[n(0)] bool),
-    /// Moves read markers forward.
+    /// Moves read markers forward. They belong to the login with this stamp, and end with it.
     #[n(9)]
-    Read(#[n(0)] ReadMarkers),
+    Read(#[n(0)] ReadMarkers, #[n(1)] Stamp),
 }
 
 /// What a letter means is the ircd's business.

@@ -118,13 +118,27 @@ pub struct SavedUser {
     pub real_name: String,
     #[n(3)]
     pub modes: String,
-    /// Each with the mode letters of its prefixes there.
     #[n(4)]
-    pub channels: Vec<(ChannelName, String)>,
+    pub channels: Vec<SavedSeat>,
     #[n(5)]
     pub silenced: Vec<String>,
     #[cbor(n(6), default)]
     pub metadata: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct SavedSeat {
+    #[n(0)]
+    pub channel: ChannelName,
+    /// Mode letters.
+    #[n(1)]
+    pub prefixes: String,
+    /// As [`crate::Member::since`].
+    #[n(2)]
+    pub since: u64,
+    /// The channel's, as in [`SavedChannel`], so that a private one does not come back open.
+    #[n(3)]
+    pub settings: BTreeMap<char, String>,
 }
 
 /// The bits are stored, so none is reassigned.

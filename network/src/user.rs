@@ -9,7 +9,8 @@ use minicbor::{Decode, Encode};
 use crate::lww::{Lww, Switches};
 use crate::records::{Account, AccountId};
 use crate::{
-    Actor, AttachmentId, ChannelId, EventId, Metadata, NodeId, ReadMarkers, Stamp, UserId,
+    Action, Actor, AttachmentId, ChannelId, EventId, Metadata, NodeId, ReadMarkers, Stamp, UserId,
+    UserUpdate,
 };
 
 /// What is known of a user from how it connected.
@@ -186,6 +187,11 @@ impl User {
 
     pub fn markers(&self) -> &ReadMarkers {
         &self.markers
+    }
+
+    /// The event that moves its markers forward.
+    pub fn reading(&self, markers: ReadMarkers) -> Action {
+        Action::Update(self.id, UserUpdate::Read(markers, self.login_stamp()))
     }
 
     pub fn channels(&self) -> &[ChannelId] {

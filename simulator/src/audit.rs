@@ -37,7 +37,9 @@ impl Sim {
                     self.hiding.show(self.now, viewer, far);
                     continue;
                 }
-                (true, true) => self.hiding.keep_hidden(self.now, viewer, far),
+                (true, true) => {
+                    self.hiding.keep_hidden(self.now, viewer, far, self.now < self.retention)
+                }
                 (false, true) => {
                     self.tally.add("netsplits", 1);
                     let epoch = network.node(node_id(far)).map(|node| node.epoch);
@@ -124,16 +126,19 @@ impl Sim {
                 client.former_users.extend(client.user.filter(|former| Some(*former) != user));
                 (client.user, client.arrived) = (user, Some(self.now));
             }
+            if let ("900", Some(name)) = (message.command, message.params.get(2)) {
+                client.account = network.account_owning(name).map(|account| account.id);
+            }
             let number = number.filter(|_| !client.batches.is_history(&message));
             let read = client.read(&message);
             self.status.with_accounts.extend(client.user.filter(|_| client.has_logged_in));
             let users = client.former_users.iter().copied().chain(client.user);
             // It is replayed what its user missed, one conversation after another.
             let is_replay = client.has_logged_in && client.arrived == Some(self.now);
-            let login =
-                client.user.and_then(|user| network.user(user)?.login()).filter(|_| is_replay);
-            let live = number
-                .filter(|it| !login.is_some_and(|login| self.messages.is_archived(*it, login.id)));
+            // It may have joined a user and been ousted within one step, and so have none here.
+            let account = client.account.filter(|_| is_replay);
+            let live =
+                number.filter(|it| !account.is_some_and(|id| self.messages.is_archived(*it, id)));
             let read = read.and(live.map_or(Ok(()), |it| self.messages.check_privacy(it, users)));
             let number = number.filter(|it| !is_replay || self.messages.is_owed(id, *it));
             for reflex in client.reflexes(id, &message) {

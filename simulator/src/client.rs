@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::net::{IpAddr, Ipv4Addr};
 
+use ermine_network::records::AccountId;
 use ermine_network::{Network, User, UserId};
 use ermine_proto::Message;
 
@@ -41,6 +42,8 @@ pub struct Client {
     /// Those that it had before it joined its account's.
     pub(crate) former_users: Vec<UserId>,
     pub(crate) has_logged_in: bool,
+    /// The last that it was told it is logged in to.
+    pub(crate) account: Option<AccountId>,
     /// When it came to its present user.
     pub(crate) arrived: Option<u64>,
     /// The cold start of its node that it connected to.
@@ -62,6 +65,7 @@ impl Client {
             user: None,
             former_users: Vec::new(),
             has_logged_in: false,
+            account: None,
             arrived: None,
             epoch,
             is_waiting: false,

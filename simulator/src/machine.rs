@@ -54,7 +54,8 @@ impl Stimulus {
         match self {
             Self::Open(client) => {
                 let peer = SocketAddr::new(client.address(), 6667);
-                let endpoint = Endpoint { peer, local: peer, tls: false, fingerprint: None };
+                let endpoint =
+                    Endpoint { peer, local: peer, tls: false, fingerprint: None, is_web: false };
                 report(Report::Opened(token(client), endpoint))
             }
             Self::Line(client, line) => report(Report::Line(token(client), line.as_bytes())),

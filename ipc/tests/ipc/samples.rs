@@ -41,7 +41,7 @@ fn assert_records<T: Encode<()> + Decode<'static, ()> + Debug + PartialEq>(name:
 
 fn endpoint() -> Endpoint {
     let (peer, local) = ("192.0.2.1:50000".parse().unwrap(), "[2001:db8::1]:6697".parse().unwrap());
-    Endpoint { peer, local, tls: true, fingerprint: Some("ab".repeat(32)) }
+    Endpoint { peer, local, tls: true, fingerprint: Some("ab".repeat(32)), is_web: true }
 }
 
 #[test]

@@ -46,13 +46,23 @@ impl Core {
         self.local.connections.get(id).and_then(|open| open.user().zip(open.attachment))
     }
 
-    /// The user goes with its last connection, unless it is always on.
+    fn silent_since(&self, id: ConnectionId) -> Option<u64> {
+        self.local.connections.get(id)?.silent_since(self.local.now)
+    }
+
     pub(crate) fn end_attachment(&mut self, user: UserId, attachment: AttachmentId, reason: &str) {
+        let mut ids = self.local.receivers(user).iter().map(|to| to.id);
+        let id = ids.find(|id| self.attachment_of(*id) == Some((user, attachment)));
+        self.announce_absence(user, attachment, id.and_then(|id| self.silent_since(id)));
+        self.detach(user, attachment, reason);
+    }
+
+    /// The user goes with its last connection, unless it is always on.
+    fn detach(&mut self, user: UserId, attachment: AttachmentId, reason: &str) {
         let stays = self.network.user(user).is_some_and(|user| {
             user.is_always_on() || user.attachments().iter().any(|other| other.id != attachment)
         });
         let reason = clip(reason, lengths::REASON).to_owned();
-        self.announce_absence(user, attachment);
         self.emit(match stays {
             true => Action::Detach { user, attachment, reason },
             false => Action::Quit { user, reason, killer: None },
@@ -67,18 +77,22 @@ impl Core {
             let attachment = self.attachment_of(id);
             if let Some(user) = attachment.and_then(|(user, _)| self.network.user(user)) {
                 self.local.indexes.detach(user, id);
-                attachments.extend(attachment);
+                attachments.extend(attachment.map(|it| (it, self.silent_since(id))));
             }
             self.local.close(id, reason);
         }
-        for (user, attachment) in attachments {
-            self.end_attachment(user, attachment, reason);
+        for ((user, attachment), silent_since) in attachments {
+            self.announce_absence(user, attachment, silent_since);
+            self.detach(user, attachment, reason);
         }
     }
 
     pub(crate) fn lose_listener(&mut self, listener: ListenerId) {
         let mut ids = self.local.connections.ids();
         ids.retain(|id| id.listener == listener);
+        for id in &ids {
+            self.local.connections.get_mut(*id).into_iter().for_each(|it| it.is_cut_off = true);
+        }
         self.disconnect_together(ids, "Connection lost");
     }
 
@@ -99,6 +113,7 @@ impl Core {
     pub(crate) fn release(&mut self, id: ConnectionId) {
         let Some(connection) = self.local.connections.remove(id) else { return };
         self.local.history.forget_replay(id);
+        self.local.introductions.remove(&id);
         let indexes = &mut self.local.indexes;
         indexes.count_out(&connection);
         indexes.timers.remove(&(connection.timer, id));

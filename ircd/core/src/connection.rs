@@ -119,6 +119,11 @@ pub struct Connection {
     /// The metadata keys of whose values it is told.
     #[cbor(n(25), default)]
     pub subscriptions: Vec<String>,
+    #[n(26)]
+    pub is_web: bool,
+    /// It is ending by a fault, so what it was last sent may be lost.
+    #[n(27)]
+    pub is_cut_off: bool,
 }
 
 impl Connection {
@@ -127,6 +132,8 @@ impl Connection {
             address: registration.address(),
             is_secure: registration.endpoint.tls,
             fingerprint: registration.endpoint.fingerprint.as_deref().map(Box::from),
+            is_web: registration.endpoint.is_web,
+            is_cut_off: false,
             attachment: None,
             account: None,
             phase: Phase::Registering(Box::new(registration)),

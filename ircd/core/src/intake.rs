@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use ermine_ipc::clients::{ListenerId, Order, Report};
+use ermine_ipc::clients::{CLOSED_BY_CLIENT, ListenerId, Order, Report};
 use ermine_settings::Limits;
 use minicbor::bytes::ByteVec;
 use minicbor::{Decode, Encode};
@@ -116,6 +116,7 @@ impl Core {
     /// A script may write its whole conversation and hang up before any of it has had its turn.
     fn take_hangup(&mut self, id: ConnectionId, reason: &str) {
         let Some(connection) = self.local.connections.get_mut(id) else { return };
+        connection.is_cut_off = reason != CLOSED_BY_CLIENT;
         if connection.backlog.lines.is_empty() {
             return self.disconnect(id, reason);
         }

@@ -18,6 +18,7 @@ use crate::merging::Migrant;
 use crate::modes::user::{DEAF, SERVER_NOTICES};
 use crate::outbox::{Outbox, Tags};
 use crate::policy::Throttle;
+use crate::presence::Introductions;
 use crate::replication::FollowUp;
 use crate::rosters::Rosters;
 use crate::services::Hosting;
@@ -87,6 +88,9 @@ pub struct Local {
     pub always_on_by_default: bool,
     #[cbor(n(21), default)]
     pub history: History,
+    /// For connections that have yet to finish a command.
+    #[n(22)]
+    pub introductions: BTreeMap<ConnectionId, Introductions>,
 }
 
 /// What follows from the connections and the network, and is rebuilt after a restore.
@@ -179,6 +183,7 @@ impl Local {
             hosting: Hosting::default(),
             services_caps: BTreeMap::new(),
             history: History::default(),
+            introductions: BTreeMap::new(),
             indexes: Indexes::default(),
             outranked: Vec::new(),
             acting: None,

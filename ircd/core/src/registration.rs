@@ -170,6 +170,20 @@ fn is_same_password(given: &str, right: &str) -> bool {
 }
 
 impl Context<'_> {
+    pub fn lacks_server_password(&self) -> bool {
+        let form = self.connection().registration();
+        form.zip(self.local().settings.password.as_ref()).is_some_and(|(form, right)| {
+            !is_same_password(form.password.as_deref().unwrap_or_default(), &right.0)
+        })
+    }
+
+    /// One guess at the server's password costs one connection.
+    pub fn turn_away(&mut self) -> Outcome {
+        self.reply(ERR_PASSWDMISMATCH);
+        self.core.disconnect(self.id(), "Bad password");
+        Ok(())
+    }
+
     /// Welcomes the client if nothing more is to come from it or from the look-up.
     pub fn try_to_register(&mut self) -> Outcome {
         let Some(form) = self.connection().registration() else { return Ok(()) };
@@ -178,12 +192,8 @@ impl Context<'_> {
         else {
             return Ok(());
         };
-        if let Some(password) = &self.local().settings.password
-            && !is_same_password(form.password.as_deref().unwrap_or_default(), &password.0)
-        {
-            self.reply(ERR_PASSWDMISMATCH);
-            self.core.disconnect(self.id(), "Bad password");
-            return Ok(());
+        if self.lacks_server_password() {
+            return self.turn_away();
         }
         let has_server_password = self.local().settings.password.is_some();
         if let Some((name, password)) =

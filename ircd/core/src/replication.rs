@@ -15,7 +15,7 @@ use crate::{Core, MeshOrder, Peer, PeerStatus};
 pub enum FollowUp {
     Release(ConnectionId),
     AskForDrain(ConnectionId),
-    Replay(ConnectionId),
+    CatchUp(ConnectionId),
     KeepGuestNick(UserId),
     AdoptSettings,
     ReviewServices,
@@ -33,6 +33,8 @@ pub enum FollowUp {
     MergeUsers(AccountId),
     SaveUser(AccountId),
     ReviewRegistration(ChannelId),
+    /// The channel had this name.
+    CarryMarkersOver(ChannelId, String),
     /// A registered channel's topic, modes or lists have changed.
     Save(ChannelId),
     Query {
@@ -52,9 +54,18 @@ impl Core {
     /// Makes an event and applies it at once, so that replies keep the order of commands.
     pub(crate) fn emit(&mut self, action: Action) -> EventId {
         let event = self.log.author(self.local.now.into(), action, &mut self.local.out);
-        self.local.note_for_history(&self.network, &event);
-        self.network.apply(&event, &mut Announcer::of(&event, &mut self.local));
+        self.enact(&event);
         event.id
+    }
+
+    fn enact(&mut self, event: &Event) {
+        self.local.note_for_history(&self.network, event);
+        self.network.apply(event, &mut Announcer::of(event, &mut self.local));
+        // A guest's claim that loses at once, or a second logout, changes nothing that shows.
+        if let Action::Update(user, UserUpdate::Nick(_) | UserUpdate::Account(None)) = event.action
+        {
+            self.local.follow_ups.push_back(FollowUp::ReviewUser(user));
+        }
     }
 
     pub(crate) fn take_packets(&mut self, neighbour: NodeId, packets: &[u8]) {
@@ -84,7 +95,7 @@ impl Core {
         match follow_up {
             FollowUp::Release(id) => self.release(id),
             FollowUp::AskForDrain(id) => self.ask_for_drain(id),
-            FollowUp::Replay(id) => self.begin_replay(id),
+            FollowUp::CatchUp(id) => self.go_on_catching_up(id),
             FollowUp::KeepGuestNick(user) => self.keep_guest_nick(user),
             FollowUp::ReviewServices => self.review_services(),
             FollowUp::ReviewAccount(account) => self.review_account(account),
@@ -99,6 +110,7 @@ impl Core {
                 self.context_of(user).into_iter().for_each(|mut cx| cx.review_nick(true));
             }
             FollowUp::ReviewRegistration(channel) => self.review_registration(channel),
+            FollowUp::CarryMarkersOver(channel, old) => self.carry_markers_over(channel, &old),
             FollowUp::Save(channel) => {
                 // A node that had yet to hear of a lock may have let a change through.
                 self.uphold_mode_lock(channel);
@@ -123,6 +135,7 @@ impl Core {
             }
             Step::Adopt(network) => {
                 self.network = *network;
+                self.local.history.take_as_delivered(self.log.latest_applied());
                 self.announce_self();
                 self.local.out.log("joined the network");
                 self.adopt_settings();
@@ -151,8 +164,7 @@ impl Core {
         if may_split {
             self.begin_group("netsplit", event.id.node);
         }
-        self.local.note_for_history(&self.network, event);
-        self.network.apply(event, &mut Announcer::of(event, &mut self.local));
+        self.enact(event);
         if may_split {
             self.local.follow_ups.push_back(FollowUp::ReviewAccountsUsers);
             self.local.out.end_group();

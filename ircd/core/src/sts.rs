@@ -10,7 +10,9 @@ pub const NAME: &str = "sts";
 
 /// What the connection is to be told of a policy. Nothing if it could not read a value.
 pub fn value(cx: &Context<'_>, policy: Option<Sts>) -> Option<String> {
-    let Sts { port, duration, preload } = policy?;
+    // The port speaks no WebSocket.
+    let can_follow = cx.connection().is_secure || !cx.connection().is_web;
+    let Sts { port, duration, preload } = policy.filter(|_| can_follow)?;
     cx.connection().caps.has(Caps::VERSION_302).then(|| match cx.connection().is_secure {
         true => {
             format!("duration={}{}", duration.0.as_secs(), if preload { ",preload" } else { "" })

@@ -11,6 +11,7 @@ use crate::connection::ConnectionId;
 use crate::context::{Context, Outcome};
 use crate::history::{self, Inquiry, Playback};
 use crate::outbox::Label;
+use crate::presence::Introductions;
 use crate::replication::FollowUp;
 use crate::services::PendingCall;
 use crate::{Core, Verdict};
@@ -74,6 +75,8 @@ pub enum Listing {
     Joins(#[n(0)] JoinListing),
     #[n(4)]
     History(#[n(0)] Playback),
+    #[n(5)]
+    Introductions(#[n(0)] Introductions),
     #[n(8)]
     Metadata(#[n(0)] crate::metadata::SyncListing),
 }
@@ -103,6 +106,7 @@ impl Context<'_> {
             Listing::Etrace(listing) => listing.send_page(self),
             Listing::Joins(listing) => listing.send_page(self),
             Listing::History(playback) => playback.send_page(self),
+            Listing::Introductions(listing) => listing.send_page(self),
             Listing::Metadata(listing) => listing.send_page(self),
         };
         if has_more {
@@ -153,7 +157,7 @@ impl Core {
             self.local.indexes.requests.remove(&request);
         }
         self.respond(id, label, |cx| finish(cx, awaited));
-        self.begin_replay(id);
+        self.go_on_catching_up(id);
         self.run_backlog(id);
     }
 

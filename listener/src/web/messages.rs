@@ -1,6 +1,6 @@
 //! An open WebSocket, on which each message is one IRC line.
 
-use ermine_ipc::clients::MAX_LINE_LEN;
+use ermine_ipc::clients::{CLOSED_BY_CLIENT, MAX_LINE_LEN};
 
 use super::frames::{self, Malformed, Opcode, Piece, Reader};
 
@@ -31,7 +31,7 @@ impl Close {
     }
 
     pub fn quit_reason(self) -> &'static str {
-        if self.fault.is_empty() { "Connection closed" } else { "WebSocket error" }
+        if self.fault.is_empty() { CLOSED_BY_CLIENT } else { "WebSocket error" }
     }
 
     pub fn write(self, out: &mut Vec<u8>) {

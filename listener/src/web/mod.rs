@@ -11,6 +11,7 @@ mod origins;
 
 use std::sync::Arc;
 
+use ermine_ipc::clients::CLOSED_BY_CLIENT;
 use frames::Opcode;
 pub use http::Refusal;
 use http::Request;
@@ -82,7 +83,7 @@ impl Web {
                 *self = Self::Closed;
                 Ended(close.quit_reason())
             }),
-            Self::Refused | Self::Closed => Err(Ended("Connection closed")),
+            Self::Refused | Self::Closed => Err(Ended(CLOSED_BY_CLIENT)),
         }
     }
 

@@ -31,6 +31,7 @@ pub fn open(listener: &mut Listener) -> (WebClient<TcpStream>, Token) {
     client.upgrade(request("/ws", ""));
     let (token, endpoint) = listener.ircd.opened();
     assert_eq!(endpoint.peer, client.0.get_ref().local_addr().unwrap());
+    assert!(endpoint.is_web);
     (client, token)
 }
 

@@ -41,6 +41,7 @@ impl Network {
         id: ChannelId,
         user: UserId,
         prefixes: &str,
+        since: u64,
         observer: &mut impl Observer,
     ) {
         let Some(channel) = self.facts.channels.get_mut(&id) else { return };
@@ -53,11 +54,10 @@ impl Network {
         };
         let (stay, prefixes) = (MemberId(event.id), Switches::on(prefixes, event.stamp()));
         if let Some(member) = channel.members.get_mut(&user.id) {
-            return member.add_stay(stay, prefixes, event.clock);
+            return member.add_stay(stay, prefixes, since);
         }
         user.channels.insert(user.channels.partition_point(|other| *other < id), id);
-        let (later_stays, since) = (Vec::new(), event.clock);
-        let member = Member { id: stay, prefixes, later_stays, since, visible: false };
+        let member = Member { id: stay, prefixes, later_stays: Vec::new(), since, visible: false };
         channel.members.insert(user.id, member);
         self.garbage.refilled(id);
         if user.visible {

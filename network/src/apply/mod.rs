@@ -27,9 +27,14 @@ impl Network {
             }
             Action::Create { name, modes, user, prefixes } => {
                 self.create(event, name, modes);
-                self.join(event, ChannelId(event.id), *user, prefixes, observer);
+                self.join(event, ChannelId(event.id), *user, prefixes, event.clock, observer);
             }
-            Action::Join { channel, user } => self.join(event, *channel, *user, "", observer),
+            Action::Join { channel, user } => {
+                self.join(event, *channel, *user, "", event.clock, observer)
+            }
+            Action::Reseat { channel, user, since } => {
+                self.join(event, *channel, *user, "", *since, observer)
+            }
             Action::Leave { channel, user, member, reason, kicker } => {
                 self.leave(*channel, *user, *member, reason.as_deref(), kicker.as_ref(), observer);
             }

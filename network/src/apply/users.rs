@@ -172,6 +172,9 @@ impl Network {
             UserUpdate::Accepted(users) => _ = user.accepted.write(stamp, users.clone()),
             UserUpdate::Account(login) => {
                 let former = user.login().map(|login| login.id);
+                if stamp > user.login_stamp() {
+                    user.markers = ReadMarkers::default();
+                }
                 if user.account.write(stamp, login.clone().map(Box::new)) {
                     let index = &mut self.indexes.users_by_account;
                     former.into_iter().for_each(|account| _ = index.remove(&(account, id)));
@@ -186,7 +189,8 @@ impl Network {
                     self.review_presence(id, Departure::Quit("No longer always on"), observer);
                 }
             }
-            UserUpdate::Read(markers) => {
+            UserUpdate::Read(_, login) if *login != user.login_stamp() => {}
+            UserUpdate::Read(markers, _) => {
                 for name in user.markers.merge(markers) {
                     self.tell_of_user(id, observer, |user| Change::Read(user, name));
                 }

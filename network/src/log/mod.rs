@@ -279,6 +279,11 @@ impl Log {
         self.is_talking().then(|| self.now.steady.saturating_add(due.saturating_sub(self.awake)))
     }
 
+    /// Of each node's epochs, the earlier first.
+    pub fn latest_applied(&self) -> impl Iterator<Item = EventId> {
+        self.history.positions().map(|(stream, position)| stream.event(position.applied))
+    }
+
     /// An event counts as applied once this has returned it.
     pub fn poll(&mut self, now: Time, network: &mut Network, wire: &mut dyn Wire) -> Option<Step> {
         self.observe(now);

@@ -27,7 +27,7 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
     let member = MemberId(pick(|a| matches!(a, Action::Join { .. } | Action::Create { .. })));
     let attachment =
         AttachmentId(pick(|a| matches!(a, Action::Connect { .. } | Action::Attach { .. })));
-    match rng.u8(..34) {
+    match rng.u8(..37) {
         23 | 24 => Action::SetAbsent(user, attachment, rng.bool()),
         25..29 => {
             let owner = if rng.bool() { Owner::User(user) } else { Owner::Channel(channel) };
@@ -51,7 +51,12 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
         },
         20 | 21 => Action::Detach { user, attachment, reason: "Gone".into() },
         22 => Action::Update(user, UserUpdate::AlwaysOn(rng.bool())),
-        33 => Action::Update(user, UserUpdate::Read(ReadMarkers::one(any_nick(rng), rng.u64(..4)))),
+        33 | 34 => {
+            let markers = ReadMarkers::one(any_nick(rng), rng.u64(..4));
+            network.any_user(user).map_or(quit(user), |user| user.reading(markers))
+        }
+        35 => Action::Update(user, UserUpdate::Account(None)),
+        36 => Action::Reseat { channel, user, since: rng.u64(..4) },
         13.. => crate::registry::any_from_services(rng, channel),
         0 => connect("0guest"),
         1 => rename(user, if rng.bool() { "0guest" } else { any_nick(rng) }),

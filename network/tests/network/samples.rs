@@ -8,8 +8,8 @@ use std::path::PathBuf;
 use ermine_network::records::{AccountId, RegistrationId};
 use ermine_network::{
     Action, Actor, AttachmentId, ChannelId, Event, EventId, MemberId, Message, MessageKind,
-    MetadataWrite, Network, NodeId, Owner, ReadMarkers, Redaction, RegistryChange, Signal, Target,
-    UserId, UserUpdate,
+    MetadataWrite, Network, NodeId, Owner, ReadMarkers, Redaction, RegistryChange, Signal, Stamp,
+    Target, UserId, UserUpdate,
 };
 use ermine_proto::CaseMapping;
 use ermine_proto::names::{ChannelName, Host};
@@ -88,6 +88,7 @@ pub fn events() -> Vec<Event> {
         in_term(1, RegistryChange::Complete),
         in_term(1, RegistryChange::DropAccount(AccountId(2))),
         in_term(1, RegistryChange::DropChannel(RegistrationId(2))),
+        Action::Reseat { channel: ChannelId(nth(11)), user: ann, since: 7 },
     ];
     let updates = [
         UserUpdate::RealName(text()),
@@ -95,7 +96,7 @@ pub fn events() -> Vec<Event> {
         UserUpdate::Silenced(vec!["x!*@*".into()]),
         UserUpdate::Accepted(vec![user]),
         UserUpdate::Account(Some((&account(1, "ann")).into())),
-        UserUpdate::Read(ReadMarkers::one("#a", 7)),
+        UserUpdate::Read(ReadMarkers::one("#a", 7), Stamp { clock: 29 << 40, node: NodeId(1) }),
         UserUpdate::Host(Host::new("ann.example")),
     ];
     let signals = [

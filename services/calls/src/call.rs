@@ -58,6 +58,9 @@ pub struct Caller {
     /// Free of rate limits.
     #[n(5)]
     pub is_exempt: bool,
+    /// The account's, when the call was made. A reset since then has ended the login.
+    #[n(6)]
+    pub generation: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]

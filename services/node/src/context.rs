@@ -169,9 +169,10 @@ impl<'a> Context<'a> {
         self.decision.operator_action = Some(action);
     }
 
-    /// The caller's account. Its node may not have heard yet that it was dropped or suspended.
+    /// The caller's account. Its node may not have heard yet that it was dropped, suspended or reset.
     pub fn own_account(&self) -> Outcome<&'a StoredAccount> {
         let account = self.caller.account.and_then(|id| self.directory.accounts.get(&id));
+        let account = account.filter(|account| account.generation == self.caller.generation);
         login::usable(account.ok_or("You are not logged in. See /msg NickServ HELP IDENTIFY.")?)
     }
 

@@ -25,8 +25,15 @@ impl StandIn {
             ["LOGOUT"] => Effect::LogOut,
             ["GHOST", nick] => Effect::Ghost(Nick::new(nick)?),
             ["REGAIN", nick] => Effect::Regain(Nick::new(nick)?),
+            ["REGAIN", nick, password] => {
+                let regain = Effect::Regain(Nick::new(nick)?);
+                return Some([self.log_in(nick, password)?, vec![regain]].concat());
+            }
             ["CONNECTIONS"] => Effect::ListConnections,
             ["CONNECTIONS", "CLOSE", name] => Effect::CloseConnection(name.into()),
+            ["SET", "HISTORY", "OFF"] => {
+                return self.edit(caller.account?, |it| it.history.is_off = true);
+            }
             ["SET", setting, value] => {
                 let presence = match (setting, value) {
                     ("ALWAYS-ON", "ON") => Presence::AlwaysOn,

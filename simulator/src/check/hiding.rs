@@ -20,6 +20,8 @@ pub struct Hiding {
     split_after: u64,
     /// How long a path must work to be sure of carrying a heartbeat.
     slack: u64,
+    /// When a path between any two nodes last began or ceased to work.
+    last_change: u64,
 }
 
 impl Pair {
@@ -31,7 +33,12 @@ impl Pair {
 
 impl Hiding {
     pub fn new(nodes: usize, split_after: u64, slack: u64) -> Self {
-        Self { pairs: vec![vec![Pair::default(); nodes]; nodes], split_after, slack }
+        Self {
+            pairs: vec![vec![Pair::default(); nodes]; nodes],
+            split_after,
+            slack,
+            last_change: 0,
+        }
     }
 
     /// Call it whenever it changes from which node to which a sound path leads.
@@ -39,7 +46,10 @@ impl Hiding {
         for (viewer, pairs) in self.pairs.iter_mut().enumerate() {
             for (far, pair) in pairs.iter_mut().enumerate() {
                 pair.heard = pair.heard(now, self.slack);
-                pair.works_since = works(far, viewer).then(|| pair.works_since.unwrap_or(now));
+                if works(far, viewer) != pair.works_since.is_some() {
+                    pair.works_since = pair.works_since.is_none().then_some(now);
+                    self.last_change = now;
+                }
             }
         }
     }
@@ -77,10 +87,12 @@ impl Hiding {
         })
     }
 
-    /// Catching up takes a path in each direction.
-    pub fn keep_hidden(&self, now: u64, viewer: usize, far: usize) -> Checked {
+    /// Catching up takes a path in each direction. If logs may have dropped what it needs, finding
+    /// which side must start afresh also takes a steady view of the other nodes.
+    pub fn keep_hidden(&self, now: u64, viewer: usize, far: usize, is_log_whole: bool) -> Checked {
+        let earliest = if is_log_whole { 0 } else { self.last_change };
         let both = self.pairs[viewer][far].works_since.zip(self.pairs[far][viewer].works_since);
-        let lasted = both.map_or(0, |(there, back)| now - there.max(back));
+        let lasted = both.map_or(0, |(there, back)| now - there.max(back).max(earliest));
         Rule::Hiding.holds(lasted < CATCHING_UP * self.split_after, || {
             format!("n{viewer} still hides n{far}, after {lasted} ms of a working path")
         })

@@ -2,7 +2,7 @@
 
 use ermine_calls::FromServices;
 use ermine_core::ServicesState;
-use ermine_simulator::Stimulus;
+use ermine_simulator::{Damage, Stimulus};
 use ermine_stand_in::StandIn;
 
 use crate::conversation::Net;
@@ -102,4 +102,38 @@ fn a_connection_ends_a_merge_knowing_its_nick_when_both_users_claimed_it() {
     net.expect_among(phone, ":* JOIN #a");
     net.say(phone, "PRIVMSG #a :one user");
     net.expect_among(ann, ":* PRIVMSG #a :one user");
+}
+
+#[test]
+fn leaving_from_a_node_that_started_later_repeats_nothing() {
+    let mut net = Net::with_services(0);
+    let (ann, cy) = (net.log_in(0, "ann"), net.user(0, "cy"));
+    net.gather(&[ann, cy], &["PERSISTENCE SET ON"]);
+    net.say(cy, "PRIVMSG #a :read");
+    net.say(ann, "QUIT");
+    net.power_off(2);
+    net.boot(2, false);
+    net.settle();
+    let phone = net.log_in(2, "ann");
+    net.say(phone, "QUIT");
+    net.say(cy, "PRIVMSG #a :missed");
+    let laptop = net.connect_as(0, "ann", "", Some("ann"));
+    net.run_for(300);
+    let said = Vec::from_iter(net.read(laptop).into_iter().filter(|it| it.contains("PRIVMSG #a")));
+    assert_eq!(said, [":cy PRIVMSG #a :missed"]);
+}
+
+#[test]
+fn two_connections_that_log_out_at_once_do_not_go_on_sharing_a_user() {
+    let mut net = Net::with_services(1);
+    let [ann, phone] = [0, 2].map(|node| net.log_in(node, "ann"));
+    net.send(ann, "NS LOGOUT");
+    // The call is on its way and its answer comes back, but what n0 makes of it does not get out.
+    net.damage(vec![(0, 1)], Damage::Silent);
+    net.run_for(100);
+    net.say(phone, "NS LOGOUT");
+    net.rejoin();
+    let said = [ann, phone].map(|client| net.read(client).concat());
+    assert!(said.iter().all(|lines| lines.contains(" 901 ")), "{said:?}");
+    assert_eq!(said.iter().filter(|lines| lines.contains("ERROR")).count(), 1, "{said:?}");
 }

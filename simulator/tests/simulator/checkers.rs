@@ -98,10 +98,12 @@ fn hiding_too_soon_or_for_too_long_is_caught() {
     assert_breaks(Rule::Hiding, cut_at_20_s().hide(26_000, 0, 1));
     let mut hiding = cut_at_20_s();
     assert_eq!(hiding.hide(28_000, 0, 1), Ok(()));
-    assert_eq!(hiding.keep_hidden(90_000, 0, 1), Ok(()));
+    assert_eq!(hiding.keep_hidden(90_000, 0, 1, true), Ok(()));
     hiding.survey(90_000, |_, _| true);
-    assert_eq!(hiding.keep_hidden(92_000, 0, 1), Ok(()));
-    assert_breaks(Rule::Hiding, hiding.keep_hidden(120_000, 0, 1));
+    assert_eq!(hiding.keep_hidden(92_000, 0, 1, true), Ok(()));
+    for is_log_whole in [true, false] {
+        assert_breaks(Rule::Hiding, hiding.keep_hidden(120_000, 0, 1, is_log_whole));
+    }
     assert_breaks(Rule::Hiding, hiding.hide(120_000, 1, 0));
 }
 

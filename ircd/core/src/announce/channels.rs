@@ -58,7 +58,7 @@ fn join_line(user: &User, channel: &Channel, is_extended: bool) -> Line {
 }
 
 /// What follows a connection's own JOIN.
-fn introduce(network: &Network, local: &Local, to: Receiver, user: &User, channel: &Channel) {
+pub fn introduce(network: &Network, local: &Local, to: Receiver, user: &User, channel: &Channel) {
     if to.caps.has(Caps::READ_MARKER) {
         local.send(to, &marker_line(network, local, user, &channel.name));
     }
@@ -71,10 +71,9 @@ fn introduce(network: &Network, local: &Local, to: Receiver, user: &User, channe
     local.offer_metadata(network, to, user, Owner::Channel(channel.id));
 }
 
-/// Tells a connection of a channel that its user was in before it came.
-pub fn rejoin(network: &Network, local: &Local, to: Receiver, user: &User, channel: &Channel) {
+/// Tells a connection of a channel that its user was in before it came. [`introduce`] follows.
+pub fn rejoin(local: &Local, to: Receiver, user: &User, channel: &Channel) {
     local.send(to, &join_line(user, channel, to.caps.has(Caps::EXTENDED_JOIN)));
-    introduce(network, local, to, user, channel);
 }
 
 /// A change as it is spelled: its letter, whether it sets, and its parameter.
@@ -184,8 +183,9 @@ impl Announcer<'_> {
         for line in mode_lines(network.server_of(user), channel, &status) {
             self.local.out.send(others.clone(), &Tags::at(self.time), &line);
         }
+        let server = (self.local.name(), &Tags::at(self.time));
         for (key, value) in user.metadata().iter() {
-            self.notify(network, others.clone(), self.local.name(), user.nick(), key, Some(value));
+            self.notify(network, others.clone(), server, user.nick(), key, Some(value));
         }
     }
 
@@ -205,12 +205,14 @@ impl Announcer<'_> {
         if network.case_mapping().same(old, &channel.name) {
             return;
         }
+        self.local.follow_ups.push_back(FollowUp::CarryMarkersOver(channel.id, old.into()));
         let default = format!("Renamed to {}", channel.name);
         let reason = if reason.is_empty() { &default } else { reason };
         for (user, to) in self.members_who(network, channel, |_| true).filter(|it| !is_able(&it.1))
         {
             self.local.send(to, &Line::new(user.mask(), "PART").arg(old).text(reason));
-            rejoin(network, self.local, to, user, channel);
+            rejoin(self.local, to, user, channel);
+            introduce(network, self.local, to, user, channel);
         }
     }
 

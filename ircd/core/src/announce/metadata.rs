@@ -7,6 +7,7 @@ use ermine_network::{Actor, Network, Owner};
 use super::{Announcer, source};
 use crate::connection::Receiver;
 use crate::metadata::{is_aware, news};
+use crate::outbox::Tags;
 
 impl Announcer<'_> {
     pub(super) fn metadata(
@@ -27,15 +28,9 @@ impl Announcer<'_> {
             return;
         };
         let others = audience.iter().copied().filter(|to| Some(to.id) != self.local.acting);
+        let (source, tags) = (source(network, by), self.tags());
         for key in keys {
-            self.notify(
-                network,
-                others.clone(),
-                &source(network, by),
-                name,
-                key,
-                metadata.get(key),
-            );
+            self.notify(network, others.clone(), (&source, &tags), name, key, metadata.get(key));
         }
     }
 
@@ -43,7 +38,7 @@ impl Announcer<'_> {
         &self,
         network: &Network,
         audience: impl Iterator<Item = Receiver>,
-        source: &str,
+        (source, tags): (&str, &Tags<'_>),
         target: &str,
         key: &str,
         value: Option<&str>,
@@ -52,7 +47,8 @@ impl Announcer<'_> {
             let connection = self.local.connections.get(to.id).filter(|it| it.subscribes_to(key));
             if let Some(user) = connection.and_then(|it| network.user(it.user()?)) {
                 let reader = (to, user.nick().as_str());
-                self.local.send(to, &news(self.local, reader, source, target, key, value));
+                let line = news(self.local, reader, source, target, key, value);
+                self.local.out.send([to], tags, &line);
             }
         }
     }

@@ -15,7 +15,7 @@ use ermine_network::{
 use ermine_proto::Line;
 use ermine_proto::names::Nick;
 
-pub use self::channels::{names, rejoin, topic};
+pub use self::channels::{introduce, names, rejoin, topic};
 pub use self::playback::play;
 pub use self::signals::is_silenced;
 pub use self::speech::{apparent_source, speak};
@@ -115,6 +115,11 @@ impl<'a> Announcer<'a> {
                 network.user(id).into_iter().for_each(save);
             }
             Change::ChannelRenamed { channel, .. } => {
+                channel.members().filter_map(|(id, _)| network.user(id)).for_each(save);
+            }
+            Change::Modes(channel, _, changes)
+                if changes.iter().any(|it| matches!(it, ModeChange::Setting { .. })) =>
+            {
                 channel.members().filter_map(|(id, _)| network.user(id)).for_each(save);
             }
             Change::Modes(_, _, changes) => {

@@ -87,9 +87,21 @@ pub fn play(
             let mut lines = lines.into_iter();
             let extended = extended.filter(|_| to.caps.has(Caps::EXTENDED_JOIN));
             let Some(first) = lines.next() else { return };
-            local.out.send([to], &tags, &Line::relayed(&extended.unwrap_or(first)));
+            let name = channel.and_then(|id| network.channel(id)).map(|it| it.name.as_str());
+            local.out.send([to], &tags, &retargeted(&extended.unwrap_or(first), name));
             let tags = Tags { message_id: None, ..tags };
-            lines.for_each(|line| local.out.send([to], &tags, &Line::relayed(&line)));
+            lines.for_each(|line| local.out.send([to], &tags, &retargeted(&line, name)));
         }
     }
+}
+
+/// An event's line, with the name that its channel has now.
+fn retargeted(line: &str, name: Option<&str>) -> Line {
+    let mut words = Vec::from_iter(line.splitn(4, ' '));
+    if let ([_, "JOIN" | "PART" | "KICK" | "MODE" | "TOPIC", target, ..], Some(name)) =
+        (&mut words[..], name)
+    {
+        *target = name;
+    }
+    Line::relayed(&words.join(" "))
 }

@@ -100,34 +100,34 @@ impl Announcer<'_> {
         let (out, own_id) = (&self.local.out, self.local.acting);
         let own = senders.iter().copied().find(|to| Some(to.id) == own_id);
         let deciding = needed.with(Caps::DEAF);
-        let hears = |to: &Receiver| to.caps.only(deciding) == needed && Some(to.id) != own_id;
+        // The sender's other connections are shown its side, even where it would not hear others.
+        let is_shown = |to: &Receiver| Some(to.id) != own_id && to.caps.has(needed);
+        let hears = |to: &Receiver| match senders.iter().any(|sender| sender.id == to.id) {
+            true => is_shown(to),
+            false => to.caps.only(deciding) == needed,
+        };
         match *target {
             Target::Channel(channel, None) => {
-                speak(
-                    out,
-                    self.local.indexes.rosters.of(channel).filter(hears),
-                    &tags,
-                    &head,
-                    message,
-                );
+                let members = self.local.indexes.rosters.of(channel);
+                speak(out, members.filter(hears), &tags, &head, message);
             }
             Target::Channel(channel, Some(letter)) => {
                 if let (Some(channel), Some(rank)) =
                     (network.channel(channel), Rank::given_by(letter))
                 {
-                    let ranked = self.members_who(network, channel, |m| Rank::of(m) >= rank);
-                    speak(out, ranked.map(|(_, to)| to).filter(hears), &tags, &head, message);
+                    let seat = by.user.and_then(|user| channel.member(user)).map(|it| it.id);
+                    let is_meant = |it: &Member| Rank::of(it) >= rank || Some(it.id) == seat;
+                    let members = self.members_who(network, channel, is_meant).map(|(_, to)| to);
+                    speak(out, members.filter(hears), &tags, &head, message);
                 }
             }
             Target::User(user) => {
                 let receivers = self.local.receivers(user);
                 let is_heard =
                     !receivers.is_empty() && !is_silenced(network, sender, network.user(user));
-                // The sender's other connections are shown its side of the conversation.
-                let siblings =
-                    senders.iter().filter(|to| Some(to.id) != own_id && by.user != Some(user));
-                let to = receivers.iter().filter(|_| is_heard).chain(siblings);
-                speak(out, to.copied().filter(|to| to.caps.has(needed)), &tags, &head, message);
+                let siblings = senders.iter().filter(|to| is_shown(to) && by.user != Some(user));
+                let to = receivers.iter().filter(|to| is_heard && to.caps.has(needed));
+                speak(out, to.chain(siblings).copied(), &tags, &head, message);
             }
         }
         // A relayed message is another's, so its bridge gets it like any member.

@@ -128,8 +128,8 @@ fn deliver(cx: &mut Context<'_>, kind: MessageKind, draft: Draft) -> Outcome {
         // What does not fit after the sender's prefix goes on in a further line.
         let mut rest = &heard[..];
         while let Some(piece) = Some(clip(rest, room)).filter(|piece| !piece.is_empty()) {
-            if formatting::ctcp_command(piece).is_some() {
-                channel_target(cx, &draft.target, piece)?;
+            if formatting::ctcp_command(piece).is_some_and(|name| name != "ACTION") {
+                return Err(invalid("A CTCP request must be a message of its own"));
             }
             if !text.is_empty() && !text.ends_with('\n') {
                 splits.push(text.len() as u32);

@@ -1,11 +1,12 @@
 //! MARKREAD.
 
-use ermine_network::{Action, Network, ReadMarkers, User, UserUpdate};
+use ermine_network::{ChannelId, Network, ReadMarkers, User, UserId};
 use ermine_proto::names::{ChannelName, Nick};
 use ermine_proto::time::{iso8601, parse_iso8601};
 use ermine_proto::{Line, Reply};
 
 use super::{Args, Command};
+use crate::Core;
 use crate::context::{Context, Outcome};
 use crate::local::Local;
 
@@ -39,18 +40,32 @@ fn markread(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         let time =
             time.ok_or_else(|| fail("INVALID_PARAMS").arg(given).text("Invalid timestamp"))?;
         let time = time.min(cx.local().now.wall.saturating_add(MAX_LEAD));
-        let (network, name) = (cx.network(), cx.network().case_mapping().fold(name));
-        let mut users = match cx.account() {
-            Some(account) => Vec::from_iter(network.logged_in_to(account)),
+        let readers = match cx.account() {
+            Some(account) => Vec::from_iter(cx.network().logged_in_to(account)),
             None => vec![cx.user()?.id],
         };
-        users.retain(|id| {
-            network.any_user(*id).is_some_and(|it| it.markers().get(name.as_str()) < Some(time))
-        });
-        for user in users {
-            cx.emit(Action::Update(user, UserUpdate::Read(ReadMarkers::one(name.as_str(), time))));
-        }
+        readers.into_iter().for_each(|reader| cx.core.advance_marker(reader, name, time));
     }
     cx.send(&marker_line(cx.network(), cx.local(), cx.user()?, name));
     Ok(())
+}
+
+impl Core {
+    fn advance_marker(&mut self, reader: UserId, name: &str, time: u64) {
+        let name = self.network.case_mapping().fold(name);
+        let reader = self.network.any_user(reader);
+        if let Some(reader) = reader.filter(|it| it.markers().get(name.as_str()) < Some(time)) {
+            self.emit(reader.reading(ReadMarkers::one(name.as_str(), time)));
+        }
+    }
+
+    /// Markers go by name, and a renamed channel is not to look unread.
+    pub(crate) fn carry_markers_over(&mut self, id: ChannelId, old: &str) {
+        let Some(new) = self.network.channel(id).map(|it| it.name.clone()) else { return };
+        let old = self.network.case_mapping().fold(old);
+        for reader in self.charges_in(id) {
+            let time = self.network.user(reader).and_then(|it| it.markers().get(old.as_str()));
+            time.into_iter().for_each(|time| self.advance_marker(reader, &new, time));
+        }
+    }
 }

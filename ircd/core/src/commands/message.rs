@@ -6,8 +6,8 @@ use ermine_calls::Service;
 use ermine_network::{Action, Message, MessageKind, Network, Signal, Target, UserId};
 use ermine_proto::names::ChannelName;
 use ermine_proto::numerics::{
-    ERR_CHANOPRIVSNEEDED, ERR_NEEDREGGEDNICK, ERR_NORECIPIENT, ERR_NOSUCHNICK, ERR_NOTEXTTOSEND,
-    ERR_TARGUMODEG, RPL_AWAY, RPL_TARGNOTIFY,
+    ERR_CANNOTSENDTOCHAN, ERR_CHANOPRIVSNEEDED, ERR_NEEDREGGEDNICK, ERR_NORECIPIENT,
+    ERR_NOSUCHNICK, ERR_NOTEXTTOSEND, ERR_TARGUMODEG, RPL_AWAY, RPL_TARGNOTIFY,
 };
 use ermine_proto::{Line, Reply, clip, formatting, tags};
 
@@ -15,7 +15,10 @@ use super::squery::{service_named, speak};
 use super::{Args, Command};
 use crate::caps::Caps;
 use crate::context::{Context, Outcome, no_such_channel};
+use crate::history;
 use crate::modes::channel::{self, Rank};
+use crate::modes::user::BOT;
+use crate::outbox::Tags;
 use crate::policy::{self, Barrier};
 
 const MAX_TARGETS: usize = 4;
@@ -165,7 +168,14 @@ fn address_service(
     text: &str,
 ) -> Outcome {
     if kind != MessageKind::Tagmsg && cx.connection().caps.has(Caps::ECHO_MESSAGE) {
-        cx.send(&Line::new(cx.user()?.mask(), args.command.name).arg(service.nick()).text(text));
+        let (user, local) = (cx.user()?, cx.local());
+        let (account, from_bot) = (user.account(), user.has_mode(BOT));
+        let line = Line::new(user.mask(), args.command.name).arg(service.nick()).text(text);
+        local.out.send(
+            [cx.receiver()],
+            &Tags { account, from_bot, ..Tags::at(local.now.wall) },
+            &line,
+        );
     }
     let is_for_a_person = kind == MessageKind::Privmsg && formatting::ctcp_command(text).is_none();
     if is_for_a_person { speak(cx, service, text) } else { Ok(()) }
@@ -202,6 +212,10 @@ pub(super) fn user_target(
     kind: MessageKind,
 ) -> Result<Target, Reply> {
     let receiver = cx.user_named(nick)?;
+    if !receiver.is_connected() && !history::is_kept_between(cx.network(), cx.user()?, receiver) {
+        let why = "They are not connected, and one of you keeps no history";
+        return Err(ERR_CANNOTSENDTOCHAN.arg(receiver.nick()).text(why));
+    }
     let (id, barrier) = (receiver.id, policy::barrier(cx.network(), cx.user()?, receiver));
     match kind {
         MessageKind::Privmsg => {

@@ -47,6 +47,7 @@ pub fn withdraw(
     }
     let target = match (message.target, channel) {
         (Target::Channel(_, status), Some(channel)) => Target::Channel(channel.id, status),
+        (Target::User(then), _) if view.is_with(then) => Target::User(then),
         (then, _) => view.partner.0.map_or(then, Target::User),
     };
     // A reason is no way to be heard where one may not speak.

@@ -1,6 +1,7 @@
 //! REGISTER and VERIFY, of `draft/account-registration`.
 
 use ermine_calls::{Answer, Effect, Hidden, Refusal, Request};
+use ermine_network::User;
 use ermine_proto::{Line, Reply};
 
 use super::{Access, Args, Command};
@@ -36,13 +37,17 @@ fn may_enrol(cx: &Context<'_>, command: &Command, name: &str) -> Outcome {
 }
 
 fn register(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    if cx.lacks_server_password() {
+        return cx.turn_away();
+    }
     let refused = cx.connection().registration().and_then(|form| form.refused_nick.as_deref());
     let nick = refused.filter(|_| cx.nick() == "*").unwrap_or(cx.nick());
     let name = if args.get(0) == "*" { nick } else { args.get(0) }.to_owned();
     may_enrol(cx, &REGISTER, &name)?;
     let fail = |code| Reply::fail(REGISTER.name, code).arg(&name);
     // Otherwise anyone could take a nick from someone who is using it.
-    if cx.user_named(&name).is_ok_and(|holder| Some(holder.id) != cx.connection().user()) {
+    let is_another = |holder: &User| Some(holder.id) != cx.connection().user();
+    if nick != "*" && cx.user_named(&name).is_ok_and(is_another) {
         return Err(fail("ACCOUNT_EXISTS").text("Someone else is using that name"));
     }
     if cx.nick() == "*" {
@@ -55,6 +60,9 @@ fn register(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
 }
 
 fn verify(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    if cx.lacks_server_password() {
+        return cx.turn_away();
+    }
     let name = args.get(0);
     may_enrol(cx, &VERIFY, name)?;
     let request = Request::Verify { name: name.into(), code: Hidden(args.get(1).into()) };

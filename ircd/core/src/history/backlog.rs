@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use ermine_calls::history::{Ask, Deposit, Retention, Stretch};
 use ermine_network::records::AccountId;
-use ermine_network::{Action, Network, NodeId, ReadMarkers, UserUpdate};
+use ermine_network::{Network, NodeId, ReadMarkers, User};
 use minicbor::{Decode, Encode};
 
 use super::History;
@@ -186,9 +186,9 @@ impl Core {
         backlog.due = (!backlog.queue.is_empty()).then_some(self.local.now.steady + delay);
         for (account, stored) in markers {
             for user in Vec::from_iter(self.network.logged_in_to(account)) {
-                let mut held = self.network.any_user(user).map(|it| it.markers().clone());
-                if held.as_mut().is_some_and(|held| !held.merge(&stored).is_empty()) {
-                    self.emit(Action::Update(user, UserUpdate::Read(stored.clone())));
+                let is_behind = |it: &&User| !it.markers().clone().merge(&stored).is_empty();
+                if let Some(user) = self.network.any_user(user).filter(is_behind) {
+                    self.emit(user.reading(stored.clone()));
                 }
             }
         }

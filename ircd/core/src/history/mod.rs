@@ -25,7 +25,7 @@ pub use self::recent::Key;
 use self::recent::Recent;
 use self::replay::Absences;
 pub use self::selection::{Point, Selection};
-pub use self::view::View;
+pub use self::view::{View, is_kept_between};
 
 /// How many messages one command may ask for.
 pub const MAX_PAGE: usize = 100;

@@ -50,7 +50,7 @@ impl Playback {
                 self.batch = cx.open_batch(&["chathistory", &part.name]);
             }
             let batch = self.batch.as_ref().map(|batch| batch.id);
-            // An item's weight stands in for its tags, which the size of a response leaves out.
+            // An item's weight stands in for the server's tags, which the size of a response leaves out.
             while let Some(item) =
                 part.items.pop_front_if(|_| !cx.is_page_full() && sent <= cx.page_size())
             {

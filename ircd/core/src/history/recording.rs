@@ -26,7 +26,7 @@ fn kind_of(message: &Message) -> Option<Kind> {
         let is_lasting = tags::parse(&message.tags).any(|tag| LASTING_TAGS.contains(&tag.0));
         return is_lasting.then_some(Kind::Tags);
     }
-    let ctcp = formatting::ctcp_command(&message.text);
+    let ctcp = formatting::ctcp_command(&message.text).filter(|_| !message.is_multiline());
     ctcp.is_none_or(|name| name.eq_ignore_ascii_case("ACTION")).then_some(Kind::Words)
 }
 
@@ -40,7 +40,6 @@ fn audience(network: &Network, channel: &Channel, sender: Option<&User>, to: cha
 impl Local {
     /// Call it just before the event is applied. It takes in what hidden users say, too.
     pub fn note_for_history(&mut self, network: &Network, event: &Event) {
-        let login_of = |user| network.any_user(user)?.login().map(|login| login.id);
         match &event.action {
             Action::Signal(Signal::Message(message)) => {
                 if !network.is_hidden(event.id.node) {
@@ -54,9 +53,9 @@ impl Local {
             {
                 self.history.absences.begin(*user, seen, *silent_since);
             }
-            Action::Attach { user, .. } | Action::Quit { user, .. } => {
-                self.history.absences.end(*user);
-            }
+            Action::Attach { user, is_absent: false, .. }
+            | Action::SetAbsent(user, _, false)
+            | Action::Quit { user, .. } => self.history.absences.end(*user),
             Action::Announce(_) => {
                 let node = event.id.node;
                 let has_restarted = network.node(node).is_some_and(|it| it.epoch < event.id.epoch);
@@ -64,8 +63,9 @@ impl Local {
                     self.note_lost_node(network, node);
                 }
             }
-            Action::Update(user, UserUpdate::Read(markers)) => {
-                if let Some(account) = login_of(*user) {
+            Action::Update(user, UserUpdate::Read(markers, login)) => {
+                let user = network.any_user(*user).filter(|user| user.login_stamp() == *login);
+                if let Some(account) = user.and_then(User::login).map(|login| login.id) {
                     self.deposit(network, || Deposit::Markers(account, Some(markers.clone())));
                 }
             }

@@ -6,20 +6,21 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use ermine_calls::history::Item;
-use ermine_network::{Action, AttachmentId, EventId, Network, NodeId, Signal, UserId};
+use ermine_network::{Action, AttachmentId, Channel, EventId, Network, NodeId, Signal, UserId};
 use minicbor::{Decode, Encode};
 
 use super::playback::Part;
 use super::view::reader;
 use super::{History, Playback};
-use crate::Core;
 use crate::caps::Caps;
-use crate::connection::ConnectionId;
+use crate::connection::{Connection, ConnectionId};
 use crate::context::Context;
 use crate::local::Local;
+use crate::modes::channel::TLS_ONLY;
 use crate::modes::user::DEAF;
 use crate::replication::FollowUp;
 use crate::waits::Listing;
+use crate::{Core, Now};
 
 #[derive(Default, Encode, Decode)]
 struct Absence {
@@ -74,6 +75,11 @@ impl Absences {
 }
 
 impl History {
+    /// What came before a node's snapshot is not missed by those who leave it later.
+    pub fn take_as_delivered(&mut self, latest: impl Iterator<Item = EventId>) {
+        latest.for_each(|id| self.absences.note_delivered(id));
+    }
+
     pub fn forget_replay(&mut self, id: ConnectionId) {
         self.absences.replays.remove(&id);
     }
@@ -93,21 +99,30 @@ impl Local {
     }
 }
 
+impl Connection {
+    /// Unless it ends in good order: since when it may have missed what it was sent, by the wall.
+    pub fn silent_since(&self, now: Now) -> Option<u64> {
+        let since = now.wall.saturating_sub(now.steady.saturating_sub(self.last_heard));
+        (self.is_cut_off || self.pinged.is_some()).then_some(since)
+    }
+}
+
 impl Core {
     /// Call it just before the connection ends.
-    pub(crate) fn announce_absence(&mut self, user: UserId, attachment: AttachmentId) {
-        if !self.network.user(user).is_some_and(|user| user.is_always_on()) {
-            return;
+    pub(crate) fn announce_absence(
+        &mut self,
+        user: UserId,
+        attachment: AttachmentId,
+        silent_since: Option<u64>,
+    ) {
+        let Some(user) = self.network.user(user).filter(|it| it.is_always_on()) else { return };
+        let absences = &self.local.history.absences;
+        // Nobody was at it, so what was missed before it came is missed still.
+        let was_absent = user.attachments().iter().any(|it| it.id == attachment && it.is_absent);
+        if !(was_absent && absences.by_user.contains_key(&user.id)) {
+            let (user, seen) = (user.id, absences.vector());
+            self.emit(Action::Signal(Signal::Absent { user, seen, silent_since }));
         }
-        let (local, now) = (&self.local, self.local.now);
-        let mut connections =
-            local.receivers(user).iter().filter_map(|to| local.connections.get(to.id));
-        let silent =
-            connections.find(|it| it.attachment == Some(attachment) && it.pinged.is_some());
-        let silent_since =
-            silent.map(|it| now.wall.saturating_sub(now.steady.saturating_sub(it.last_heard)));
-        let seen = local.history.absences.vector();
-        self.emit(Action::Signal(Signal::Absent { user, seen, silent_since }));
     }
 
     pub(crate) fn begin_replay(&mut self, id: ConnectionId) {
@@ -129,7 +144,11 @@ impl Context<'_> {
         let (core, reader, all_along) = (&*self.core, reader(user, Caps::NONE), Absence::default());
         let absence = core.local.history.absences.by_user.get(&user.id).unwrap_or(&all_along);
         let mut views = core.views_of(user, std::iter::empty());
-        views.retain(|view| view.channel.is_none() || !user.has_mode(DEAF));
+        let would_hear = |channel: &Channel| {
+            !user.has_mode(DEAF) && (self.connection().is_secure || !channel.has_mode(TLS_ONLY))
+        };
+        views
+            .retain(|it| it.channel.and_then(|id| core.network.channel(id)).is_none_or(would_hear));
         let limit = core.local.settings.history.replay_messages;
         let mut missed = Vec::new();
         for (place, view) in views.iter().enumerate() {
@@ -152,7 +171,7 @@ impl Context<'_> {
             let (id, mut playback) = (self.id(), Playback::default());
             playback.parts.extend(parts.into_iter().map(|(at, items)| Part::of(&views[at], items)));
             self.core.local.history.absences.replays.insert(id, playback);
-            self.core.local.follow_ups.push_back(FollowUp::Replay(id));
+            self.core.local.follow_ups.push_back(FollowUp::CatchUp(id));
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Which past a name stands for, and how much of it the asker may read.
 
+use std::collections::BTreeSet;
+
 use ermine_calls::history::{Item, Kind, Party, Reader, Shelf, Stretch};
 use ermine_network::records::{AccountId, HistoryPolicy};
 use ermine_network::{Channel, ChannelId, Network, NodeId, Stamp, User, UserId};
@@ -32,6 +34,10 @@ pub fn policy_of(network: &Network, key: Key) -> Option<HistoryPolicy> {
         }
         Key::Private(owner, other) => Some(of_party(owner)?.with(of_party(other)?)),
     }
+}
+
+pub fn is_kept_between(network: &Network, one: &User, other: &User) -> bool {
+    policy_of(network, Key::Private(party_of(one), party_of(other))).is_some_and(|it| !it.is_off)
 }
 
 pub fn shelf_of(network: &Network, key: Key) -> Option<Shelf> {
@@ -68,6 +74,11 @@ pub struct View {
 }
 
 impl View {
+    /// Whether it holds talk with this user as a guest.
+    pub fn is_with(&self, guest: UserId) -> bool {
+        self.keys.iter().any(|key| matches!(key, Key::Private(_, it) if *it == Party::User(guest)))
+    }
+
     pub(super) fn narrow(&self, stretch: Stretch) -> Stretch {
         let first_time = stretch.first_time.max(self.first_time);
         Stretch { first: stretch.first.max(self.first), first_time, ..stretch }
@@ -93,20 +104,27 @@ impl Core {
         if name.starts_with(ChannelName::PREFIX) {
             return self.channel_view(user, network.channel_named(name)?);
         }
-        if let Some(other) = network.user_named(name) {
-            return Some(self.private_view(user, other.nick(), &parties_of(other)));
-        }
-        if let Some(account) = network.account_owning(name) {
-            return Some(self.private_view(user, &account.name, &[Party::Account(account.id)]));
-        }
-        // A guest who has left, or anyone by a former nick.
+        let holder = network.user_named(name).map(|it| (it.nick().as_str(), parties_of(it)));
+        let owner = || {
+            let account = network.account_owning(name)?;
+            Some((account.name.as_str(), vec![Party::Account(account.id)]))
+        };
         let own = parties_of(user).into_iter().flat_map(|it| self.local.history.recent.private(it));
-        let named = own.filter_map(|(other, conversation)| {
-            let nick = &conversation.partner.as_ref()?.1;
+        let named = Vec::from_iter(own.filter_map(|(other, conversation)| {
+            let nick = conversation.partner.as_ref()?.1.as_str();
             let latest = conversation.items().next_back()?.stamp();
             network.case_mapping().same(nick, name).then_some((latest, nick, other))
-        });
-        named.max().map(|(_, nick, other)| self.private_view(user, nick, &[other]))
+        }));
+        let by_former_nick = || named.iter().max().map(|it| (it.1, vec![it.2]));
+        let (name, present) = holder.or_else(owner).or_else(by_former_nick)?;
+        // A guest is a new party each time that it connects. These are the asker's own copies.
+        let has_left =
+            |party: &Party| matches!(party, Party::User(id) if network.user(*id).is_none());
+        let earlier =
+            named.iter().map(|it| it.2).filter(|it| has_left(it) && !present.contains(it));
+        let mut others = Vec::from_iter(BTreeSet::from_iter(earlier));
+        others.extend(present);
+        Some(self.private_view(user, name, &others))
     }
 
     /// What a party is called now.

@@ -60,7 +60,7 @@ pub struct Batch {
 impl Response {
     /// Takes note of a line for the asker, and returns whether it is held back.
     pub fn captures(&mut self, to: Receiver, tags: &Tags<'_>, line: &Line) -> bool {
-        self.size += line.as_str().len();
+        self.size += line.as_str().len() + tags.client.len();
         if self.label.is_some() {
             let mut section = String::new();
             tags.append(to.caps, &mut section);

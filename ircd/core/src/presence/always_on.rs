@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 
 use ermine_calls::ToServices;
-use ermine_network::records::{AccountId, SavedUser};
-use ermine_network::{Action, AttachmentId, Login, MetadataWrite, Owner, UserId, UserUpdate};
+use ermine_network::records::{AccountId, SavedChannel, SavedSeat, SavedUser};
+use ermine_network::{
+    Action, AttachmentId, ChannelId, Login, MetadataWrite, Owner, UserId, UserUpdate,
+};
 use ermine_proto::names::Nick;
 
 use super::users_of;
@@ -21,8 +23,11 @@ impl Core {
     pub(crate) fn store_user(&self, account: AccountId) {
         let user = users_of(&self.network, account).into_iter().find(|user| user.is_always_on());
         let saved = user.map(|user| {
-            let name_of = |id| self.network.channel(id).map(|channel| channel.name.clone());
-            let seats = self.seats_of(user).into_iter();
+            let save = |(id, prefixes)| {
+                let channel = self.network.channel(id)?;
+                let (since, settings) = (channel.member(user.id)?.since, channel.saved_settings());
+                Some(SavedSeat { channel: channel.name.clone(), prefixes, since, settings })
+            };
             let is_lasting = |letter: &char| {
                 user::find(*letter)
                     .is_some_and(|it| matches!(it.control, Control::Anyone | Control::Nobody))
@@ -32,7 +37,7 @@ impl Core {
                 identity: user.identity.clone(),
                 real_name: user.real_name().into(),
                 modes: user.modes().filter(is_lasting).collect(),
-                channels: seats.filter_map(|(id, letters)| Some((name_of(id)?, letters))).collect(),
+                channels: self.seats_of(user).into_iter().filter_map(save).collect(),
                 silenced: user.silenced().to_vec(),
                 metadata: user.metadata().to_map(),
             }
@@ -67,19 +72,29 @@ impl Core {
             self.emit(Action::SetMetadata(Owner::User(user), by, MetadataWrite::whole(metadata)));
         }
         self.emit(Action::Detach { user, attachment: AttachmentId(made), reason: String::new() });
-        for (name, prefixes) in channels {
-            let Some(channel) = self.network.channel_named(&name) else {
-                let modes = self.local.settings.channels.default_modes.replace('+', "");
-                self.emit(Action::Create { name, modes, user, prefixes });
-                continue;
-            };
-            // An unregistered channel of that name may be strangers' by now.
-            let is_registered = self.network.registration_of(channel.id).is_some();
-            let is_present = |(id, _)| self.network.user(id).is_some_and(|it| it.is_connected());
-            if is_registered || !channel.members().any(is_present) {
-                self.seat(user, channel.id, &prefixes);
+        channels.into_iter().for_each(|seat| self.restore_seat(user, seat));
+    }
+
+    fn restore_seat(&mut self, user: UserId, seat: SavedSeat) {
+        let (network, SavedSeat { channel: name, prefixes, since, settings }) =
+            (&self.network, seat);
+        // An unregistered channel of that name may be strangers' by now.
+        let is_present = |(id, _)| network.user(id).is_some_and(|it| it.is_connected());
+        let channel = match network.channel_named(&name) {
+            Some(it)
+                if network.registration_of(it.id).is_none() && it.members().any(is_present) =>
+            {
+                return;
             }
-        }
+            Some(channel) => channel.id,
+            None => {
+                let created = self.local.now.wall;
+                let saved = SavedChannel { created, settings, ..SavedChannel::default() };
+                ChannelId(self.emit(Action::Restore(name, Box::new(saved))))
+            }
+        };
+        self.emit(Action::Reseat { channel, user, since });
+        self.seat(user, channel, &prefixes);
     }
 
     pub(crate) fn review_always_on_default(&mut self) {

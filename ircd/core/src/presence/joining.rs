@@ -7,11 +7,11 @@ use ermine_proto::Line;
 use ermine_proto::numerics::{RPL_NOWAWAY, RPL_UMODEIS, RPL_UNAWAY};
 
 use super::has_room;
+use crate::Core;
 use crate::connection::Phase;
 use crate::context::Context;
 use crate::modes::channel::{TLS_ONLY, prefixes};
 use crate::modes::user::{self, OPERATOR, SECURE, SERVER_NOTICES};
-use crate::{Core, announce};
 
 pub const MERGED: &str = "Joining the account's other connections";
 
@@ -102,9 +102,7 @@ impl Context<'_> {
         if user.away().is_some() {
             self.reply(RPL_NOWAWAY);
         }
-        for channel in self.network().channels_of(user) {
-            announce::rejoin(self.network(), self.local(), self.receiver(), user, channel);
-        }
+        self.send_burst();
         self.review_nick(true);
     }
 

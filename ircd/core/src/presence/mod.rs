@@ -1,6 +1,7 @@
 //! One user for all the connections of an account, on one node or several.
 
 mod always_on;
+mod burst;
 mod joining;
 mod upkeep;
 
@@ -9,6 +10,7 @@ use ermine_network::records::{AccountId, Presence};
 use ermine_network::{Action, Attachment, AttachmentId, Login, Network, User, UserId};
 use ermine_proto::time::iso8601;
 
+pub use self::burst::Introductions;
 use crate::Core;
 use crate::context::Context;
 use crate::services::honoured;

@@ -27,6 +27,14 @@ impl Core {
         let Some(user) = self.network.user(id).filter(|it| self.looks_after(it)) else { return };
         if user.login().is_some_and(|login| honoured(&self.network, login).is_none()) {
             self.end_login(id);
+        } else if user.login().is_none()
+            && user.attachments().len() > 1
+            && user.login_stamp().node != self.local.node
+        {
+            // Connections on two nodes have logged out at once. The later keeps the user.
+            for to in self.local.receivers(id).to_vec() {
+                self.disconnect(to.id, "Logged out");
+            }
         }
         // That may have closed its last connection to this node.
         if !self.network.user(id).is_some_and(|user| self.looks_after(user)) {

@@ -11,7 +11,7 @@ use ermine_proto::numerics::{ERR_BANNICKCHANGE, ERR_PASSWDMISMATCH, RPL_LOGGEDIN
 use super::{actor, granted_login};
 use crate::context::{Context, Outcome};
 use crate::waits::Awaited;
-use crate::{Core, policy};
+use crate::{Core, policy, presence};
 
 /// The account, unless it has been dropped, suspended or reset since the login.
 pub fn honoured<'a>(network: &'a Network, login: &Login) -> Option<&'a Account> {
@@ -31,7 +31,7 @@ pub fn to_guest_nick(user: UserId) -> Action {
 }
 
 impl Context<'_> {
-    fn login(&self) -> Option<&Login> {
+    pub(super) fn login(&self) -> Option<&Login> {
         match self.connection().registration() {
             Some(form) => form.login.as_ref(),
             None => self.user().ok()?.login(),
@@ -119,16 +119,22 @@ impl Context<'_> {
     }
 
     pub(super) fn regain(&mut self, nick: Nick) -> Outcome {
-        let user = self.user()?;
+        // If this has logged the connection in, it is about to join the account's user.
+        let shared = self.login().and_then(|login| presence::user_to_join(self.network(), login));
+        let user = shared.unwrap_or(self.user()?);
         let (own, gagging) = (user.id, policy::gagging_channel(self.network(), user));
-        if let Some(channel) = gagging.filter(|_| !user.nick().is_guest()) {
+        let has_it = *user.nick() == nick;
+        if let Some(channel) = gagging.filter(|_| !has_it && !user.nick().is_guest()) {
             return Err(ERR_BANNICKCHANGE.arg(nick).arg(&channel.name));
         }
         if let Some(holder) = self.network().user_named(&nick).filter(|holder| holder.id != own) {
             self.emit(to_guest_nick(holder.id));
         }
         self.notice(NickServ, &format!("{nick} has been regained."));
-        self.update(UserUpdate::Nick(nick))
+        if !has_it {
+            self.emit(Action::Update(own, UserUpdate::Nick(nick)));
+        }
+        Ok(())
     }
 
     /// Someone who meant to log in is not let in as a stranger, unless services are away.

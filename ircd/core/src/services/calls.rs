@@ -97,6 +97,7 @@ impl Context<'_> {
                 .or(form.and_then(|form| form.nick.as_ref()))
                 .cloned(),
             account: self.account(),
+            generation: self.login().map_or(0, |login| login.generation),
             address: connection.address,
             fingerprint: connection.fingerprint.as_deref().map(str::to_owned),
             is_operator: user.is_some_and(|user| user.has_mode(OPERATOR)),

@@ -261,3 +261,57 @@ fn persistence_is_told_once_to_each_connection() {
     net.start_services(services);
     net.expect_only(phone, &["PERSISTENCE STATUS DEFAULT ON"]);
 }
+
+#[test]
+fn a_connection_is_shown_what_its_user_says_even_where_it_hears_nobody_else() {
+    let mut net = Sim::served();
+    net.join_all("#a", ["cy"]);
+    let [ann, phone] = [net.log_in("ann"), net.log_in("ann")];
+    ["JOIN #a", "MODE ann +D"].iter().for_each(|line| net.arrange(ann, line));
+    for target in ["#a", "@#a"] {
+        net.ask(ann, &format!("PRIVMSG {target} :hi"), &[]);
+        net.expect_only(phone, &[&format!(":ann!* PRIVMSG {target} :hi")]);
+    }
+}
+
+#[test]
+fn a_long_burst_waits_for_the_client_and_the_replay_for_the_burst() {
+    let (mut net, cy) = gone_out();
+    net.reload(|settings| settings.limits.send_queue.0 = 16 << 10);
+    let ann = net.log_in("ann");
+    for n in 0..40 {
+        net.send(ann, &format!("JOIN #c{n}"));
+        net.send(ann, &format!("TOPIC #c{n} :{}", "x".repeat(300)));
+    }
+    net.hang_up(ann);
+    net.send(cy, "PRIVMSG ann :missed");
+    let phone = net.open();
+    net.arrive_as(phone, "ann", "ann");
+    let mut lines = net.read(phone);
+    let count = |lines: &[String], pattern| lines.iter().filter(|it| fits(pattern, it)).count();
+    assert!(lines.concat().len() < 8 << 10 && count(&lines, ":ann!* JOIN **") == 41);
+    net.restore();
+    lines.extend(net.read_pages(phone));
+    assert_eq!(count(&lines, "366 **"), 41);
+    assert!(fits(":cy!* PRIVMSG ann :missed", lines.last().unwrap()));
+}
+
+#[test]
+fn a_private_channel_does_not_come_back_open_after_a_restart() {
+    let (mut before, _) = gone_out();
+    let ann = before.log_in("ann");
+    before.arrange(ann, "MODE #a +sk key");
+    let mut net = Sim::served_by(before.stop_services());
+    let di = net.connect("di");
+    net.ask(di, "JOIN #a", &["475 di #a :*"]);
+    assert!(!net.answer(di, "LIST").concat().contains("#a"));
+}
+
+#[test]
+fn regaining_the_nick_of_ones_own_user_joins_it() {
+    let (mut net, cy) = gone_out();
+    let phone = net.connect("phone");
+    net.send(phone, "NS REGAIN ann sesame");
+    net.expect_in_order(phone, &["900 **", ":phone!* NICK ann", ":ann!* JOIN #a"]);
+    net.expect_only(cy, &[]);
+}

@@ -1,9 +1,10 @@
 //! The smaller IRCv3 extensions.
 
+use ermine_ipc::clients::Endpoint;
 use ermine_settings::{Span, Sts};
 
 use crate::channel_modes::scene;
-use crate::sim::Sim;
+use crate::sim::{LISTENER, Sim, endpoint};
 
 #[test]
 fn extended_monitor_brings_news_of_strangers_once() {
@@ -119,4 +120,28 @@ fn a_renamed_channel_keeps_all_but_its_name() {
     net.advance(30_000);
     net.ask(ann, "RENAME #b #B", &[":ann!* RENAME #b #B :"]);
     net.expect_only(bob, &[]);
+}
+
+#[test]
+fn sts_sends_no_websocket_client_to_a_port_for_plain_irc() {
+    let policy = Sts { port: 6697, duration: Span::seconds(60), preload: false };
+    let mut net = Sim::with(|settings| settings.sts = Some(policy));
+    for tls in [false, true] {
+        let client = net.open_on(LISTENER, Endpoint { tls, is_web: true, ..endpoint("10.0.0.9") });
+        assert_eq!(net.answer(client, "CAP LS 302").concat().contains(" sts="), tls);
+    }
+}
+
+#[test]
+fn metadata_and_the_echo_to_a_service_have_their_authors_tags() {
+    let mut net = Sim::served();
+    let [ann, cy] = [net.log_in("ann"), net.connect("cy")];
+    for client in [ann, cy] {
+        net.arrange(client, "CAP REQ :account-tag batch draft/metadata-2 echo-message");
+        ["JOIN #a", "METADATA * SUB url"].iter().for_each(|line| net.arrange(client, line));
+    }
+    net.send(ann, "METADATA * SET url :x");
+    net.expect_only(cy, &["@account=ann :ann!* METADATA ann url * :x"]);
+    net.send(ann, "PRIVMSG NickServ :HELP");
+    net.expect_among(ann, "@account=ann :ann!* PRIVMSG NickServ :HELP");
 }

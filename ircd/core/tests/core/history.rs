@@ -89,7 +89,24 @@ fn a_new_holder_of_a_name_gets_none_of_the_earlier_history() {
     let [newcomer] = net.join_all("#a", ["bob"]);
     assert_eq!(net.past(newcomer, "LATEST #a * 9"), "");
     assert_eq!(net.past(newcomer, "LATEST ann * 9"), "");
-    assert_eq!(net.past(ann, "LATEST bob * 9"), "");
+}
+
+#[test]
+fn talk_with_a_guest_is_found_and_redacted_after_it_has_reconnected() {
+    let mut net = Sim::new();
+    let [ann, bob] = net.connect_all(["ann", "bob"]);
+    let (id, _) = net.say(ann, "bob", "1");
+    net.say(bob, "ann", "2");
+    net.hang_up(bob);
+    let again = net.connect("bob");
+    net.say(again, "ann", "3");
+    assert_eq!(net.past(ann, "LATEST bob * 9"), "1 2 3");
+    assert_eq!(net.past(again, "LATEST ann * 9"), "3");
+    net.arrange(again, "CAP REQ draft/message-redaction");
+    net.send(ann, &format!("REDACT bob {id}"));
+    net.expect_only(again, &[]);
+    net.hang_up(again);
+    assert_eq!(net.past(ann, "LATEST bob * 9"), "2 3");
 }
 
 #[test]

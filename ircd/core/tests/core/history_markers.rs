@@ -26,3 +26,23 @@ fn a_marker_only_advances_and_comes_with_each_join() {
     );
     net.ask(bob, "JOIN #a", &[":bob!* JOIN #A", "MARKREAD #A *", "353 **", "366 **"]);
 }
+
+#[test]
+fn markers_end_with_the_login_that_set_them() {
+    let mut net = Sim::served();
+    let ann = net.log_in("ann");
+    net.arrange(ann, "MARKREAD lover timestamp=2020-01-01T00:00:00.000Z");
+    net.arrange(ann, "NS IDENTIFY bob sesame");
+    net.ask(ann, "MARKREAD lover", &["MARKREAD lover *"]);
+}
+
+#[test]
+fn markers_and_played_events_follow_a_rename() {
+    let mut net = Sim::new();
+    let [ann] = net.join_all("#a", ["ann"]);
+    net.arrange(ann, "CAP REQ :draft/event-playback draft/channel-rename");
+    let scene = ["TOPIC #a :t", "MARKREAD #a timestamp=2020-01-01T00:00:00.000Z", "RENAME #a #b"];
+    scene.iter().for_each(|line| net.arrange(ann, line));
+    net.ask(ann, "MARKREAD #b", &["MARKREAD #b timestamp=2020-*"]);
+    net.ask(ann, "CHATHISTORY LATEST #b * 9", &[":ann!* JOIN #b", ":ann!* TOPIC #b :t"]);
+}

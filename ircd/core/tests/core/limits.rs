@@ -173,7 +173,7 @@ fn held_lines_outlive_a_hang_up_by_ten_seconds() {
         net.hang_up(ann);
         net.advance(10_000);
         assert_eq!(net.read(bob).len(), heard);
-        net.expect_closed(ann, "Hung up");
+        net.expect_closed(ann, "Connection closed");
     }
 }
 

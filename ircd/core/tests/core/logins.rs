@@ -2,6 +2,7 @@
 
 use ermine_calls::FromServices;
 use ermine_core::Input;
+use ermine_settings::Secret;
 use ermine_stand_in::StandIn;
 
 use crate::serving::authenticate;
@@ -230,4 +231,25 @@ fn records_from_services_that_are_not_active_are_ignored() {
     let records = ermine_calls::Records { dropped_accounts, ..Default::default() };
     net.step(Input::Services(FromServices::Records(records)));
     net.expect_only(ann, &["PONG **"]);
+}
+
+#[test]
+fn no_account_is_made_without_the_servers_password() {
+    let mut net = Sim::with(|settings| settings.password = Some(Secret("right".into())));
+    net.start_services(StandIn::with_accounts(&[]));
+    for line in ["REGISTER * * sesame", "VERIFY di 1234"] {
+        let stranger = net.open();
+        ["NICK di", line].iter().for_each(|line| net.send(stranger, line));
+        net.expect_closed(stranger, "Bad password");
+    }
+    let di = net.open();
+    ["PASS right", "NICK di", "REGISTER * * sesame"].iter().for_each(|line| net.send(di, line));
+    net.expect_among(di, "REGISTER SUCCESS di :*");
+}
+
+#[test]
+fn nobody_is_told_that_a_name_is_taken_before_choosing_a_nick() {
+    let mut net = Sim::served();
+    let [_, early] = [net.connect("cy"), net.open()];
+    net.ask(early, "REGISTER cy * sesame", &["FAIL REGISTER NEED_NICK * :*"]);
 }

@@ -28,6 +28,7 @@ mod random_input;
 mod recorder;
 mod registered_channels;
 mod registration;
+mod replay;
 mod server_queries;
 mod services;
 mod serving;

@@ -109,7 +109,7 @@ fn a_bad_batch_draws_one_failure_and_is_not_sent() {
 fn a_channels_rules_hold_for_every_line() {
     let (mut net, [ann, bob, cy]) = able("+cC");
     send_batch(&mut net, bob, "#a", &["a", "\x02\x01VERSION\x01"]);
-    net.expect_only(bob, &["@label=L 404 bob #a :*"]);
+    net.expect_only(bob, &["@label=L FAIL BATCH MULTILINE_INVALID :A CTCP*"]);
     send_batch(&mut net, bob, "#a", &["\x02", "\x02bold"]);
     net.expect_only(cy, &["** PRIVMSG #a :bold"]);
     net.arrange(ann, "MODE #a +m");
@@ -139,4 +139,30 @@ fn an_operator_relays_under_a_name_that_no_user_can_have() {
     for name in ["bob", "bob/", "a!b/c", "#a/b", "a.b/c", "a\u{2}/b"] {
         net.ask(ann, &format!("RELAYMSG #a {name} :hi"), &["FAIL RELAYMSG INVALID_NICK :*"]);
     }
+}
+
+#[test]
+fn a_batch_is_no_way_to_keep_words_out_of_history() {
+    let (mut net, [ann, bob, _]) = able("+n");
+    for lines in [["\x01X\x01", "spam"], ["spam", "\x01VERSION\x01"]] {
+        send_batch(&mut net, ann, "#a", &lines);
+        net.expect_only(ann, &["@label=L FAIL BATCH MULTILINE_INVALID :A CTCP*"]);
+        net.expect_only(bob, &[]);
+    }
+    send_batch(&mut net, ann, "#a", &["\x01ACTION", "~spam"]);
+    assert_eq!(net.past(bob, "LATEST #a * 9"), "\x01ACTION spam");
+}
+
+#[test]
+fn tags_that_are_repeated_on_each_line_count_towards_a_page() {
+    let (mut net, [ann, _, cy]) = able("+n");
+    for _ in 0..20 {
+        net.send(ann, &format!("@+x={} BATCH +x draft/multiline #a", "a".repeat(4_000)));
+        (0..32).for_each(|_| net.send(ann, "@batch=x PRIVMSG #a :x"));
+        net.send(ann, "BATCH -x");
+    }
+    net.forget_lines();
+    let page = net.answer(cy, "CHATHISTORY LATEST #a * 100");
+    assert!(page.concat().len() < 512 << 10);
+    assert_eq!(page.len() + net.read_pages(cy).len(), 20 * 32);
 }

@@ -321,7 +321,7 @@ impl Chatter {
             3..8 => return Input::Configure(Box::new(self.settings())),
             8..20 => return Input::Tick,
             20..22 if !socket.is_closed => return Input::Poisoned(listener, token),
-            22..28 => Report::Closed(token, "Hung up"),
+            22..28 => Report::Closed(token, "Connection closed"),
             28..32 => Report::Overlong(token),
             _ if std::mem::take(&mut socket.owes_drain) => Report::Drained(token),
             _ if socket.is_closed && self.script.is_empty() => {

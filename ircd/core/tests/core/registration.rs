@@ -181,8 +181,11 @@ fn every_way_of_leaving_tells_the_neighbours_and_frees_the_nick() {
     net.send(cy, "QUIT");
     net.hang_up(di);
     net.send(bob, "PRIVMSG #a :crossed the Close");
-    let quits =
-        [":bob!* QUIT :Quit: a.net b.net", ":cy!* QUIT :Client quit", ":di!* QUIT :Hung up"];
+    let quits = [
+        ":bob!* QUIT :Quit: a.net b.net",
+        ":cy!* QUIT :Client quit",
+        ":di!* QUIT :Connection closed",
+    ];
     net.expect_only(ann, &quits);
     net.connect("bob");
     let stranger = net.open();

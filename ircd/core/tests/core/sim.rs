@@ -49,7 +49,13 @@ pub fn checkpoint(core: &Core) -> Vec<u8> {
 
 pub fn endpoint(address: &str) -> Endpoint {
     let peer = SocketAddr::new(address.parse::<IpAddr>().unwrap(), 50_000);
-    Endpoint { peer, local: "192.0.2.1:6667".parse().unwrap(), tls: false, fingerprint: None }
+    Endpoint {
+        peer,
+        local: "192.0.2.1:6667".parse().unwrap(),
+        tls: false,
+        fingerprint: None,
+        is_web: false,
+    }
 }
 
 pub fn fits(pattern: &str, line: &str) -> bool {
@@ -213,7 +219,10 @@ impl Sim {
     }
 
     pub fn hang_up(&mut self, client: Client) {
-        self.step(Input::Listener(client.listener, Report::Closed(client.token, "Hung up")));
+        self.step(Input::Listener(
+            client.listener,
+            Report::Closed(client.token, "Connection closed"),
+        ));
     }
 
     /// Reports an empty send queue if the core has asked for that, and returns whether it had.

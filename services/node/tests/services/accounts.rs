@@ -106,6 +106,9 @@ async fn operators_keep_accounts_and_hosts() {
     ircd.talk(&operator(), &steps).await;
     assert_eq!(ircd.account("ann").host.as_deref(), Some("user/ann"));
     assert!(ircd.account("ann").generation == 1 && ircd.admits("ann", "another-one").await);
+    // A call that was on its way when the reset came must not undo it.
+    ircd.talk(&ann, &["NS SET PASSWORD the-thiefs-own !> not logged in"]).await;
+    let ann = Caller { generation: 1, ..ann };
     ircd.talk(&ann, &["HS OFF => is off", "HS REQUEST b.c => asked"]).await;
     assert_eq!(ircd.account("ann").host, None);
     let steps = [

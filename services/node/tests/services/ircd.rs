@@ -42,7 +42,15 @@ pub fn nick(text: &str) -> Nick {
 
 pub fn guest(name: &str) -> Caller {
     let (nick, address) = (Some(nick(name)), [192, 0, 2, 1].into());
-    Caller { nick, account: None, address, fingerprint: None, is_operator: false, is_exempt: true }
+    Caller {
+        nick,
+        account: None,
+        address,
+        fingerprint: None,
+        is_operator: false,
+        is_exempt: true,
+        generation: 0,
+    }
 }
 
 pub fn operator() -> Caller {

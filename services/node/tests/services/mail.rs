@@ -37,6 +37,9 @@ async fn codes_verify_change_and_reset_once_each() {
     let steps = ["NS SENDPASS ann => mailed"; 3];
     ircd.talk(&limited("192.0.2.4"), &steps).await;
     ircd.talk(&limited("192.0.2.5"), &["NS SENDPASS ann !> Too many"]).await;
+
+    ircd.talk(&operator(), &["NS SASET PASSWORD ann another-one => address is removed"]).await;
+    ircd.talk(&guest("x"), &["NS SENDPASS ann !> has no address"]).await;
 }
 
 #[tokio::test]

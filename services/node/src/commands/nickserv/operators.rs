@@ -26,7 +26,7 @@ pub const ROWS: &[Command] = &[
         Operator,
         set_password,
         "Resets an account's password. It also logs everyone out of the account and removes its \
-         certificates.",
+         certificates and its email address.",
     ),
     row(
         "FDROP <account> [CONFIRM]",
@@ -69,7 +69,12 @@ fn list(cx: &mut Context, args: Args) -> Outcome {
 fn set_password(cx: &mut Context, args: Args) -> Outcome {
     let account = cx.account(args.get(0)).map_err(|_| "There is no such account.")?;
     cx.log_operator(format!("NickServ SASET PASSWORD {}", account.name));
-    settings::reset(cx, account, args.rest(1))
+    // A thief may have set the address, and could then reset the password in turn.
+    settings::reset(cx, &StoredAccount { email: None, ..account.clone() }, args.rest(1))?;
+    if account.email.is_some() {
+        cx.say("Its email address is removed too.");
+    }
+    Ok(())
 }
 
 fn force_drop(cx: &mut Context, args: Args) -> Outcome {
