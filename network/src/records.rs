@@ -136,7 +136,7 @@ pub struct SavedSeat {
     /// As [`crate::Member::since`].
     #[n(2)]
     pub since: u64,
-    /// The channel's, as in [`SavedChannel`], so that a private one does not come back open.
+    /// Those of an unregistered channel, so that a private one does not come back open.
     #[n(3)]
     pub settings: BTreeMap<char, String>,
 }

@@ -10,9 +10,9 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::time::Duration;
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, anyhow, bail, ensure};
 use ermine_ipc::control::Channel;
-use ermine_services::Services;
+use ermine_services::{Services, Status};
 use ermine_storage::Storage;
 use tokio::runtime::Handle;
 
@@ -72,6 +72,12 @@ impl Runner {
                 self.runtime.block_on(change.make(&self.services)).map(|()| None)
             }
             Errand::Backup => {
+                // A backup of the wrong store might replace a good one.
+                if let Status::StandingBy(reason) = &*self.services.status().borrow() {
+                    bail!(
+                        "this machine's services stand by, so back up where they serve: {reason}"
+                    );
+                }
                 let file = self.back_up();
                 self.remove_drafts();
                 file.map(Some)

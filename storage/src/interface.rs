@@ -61,6 +61,11 @@ pub enum Error {
 
 #[async_trait]
 pub trait Storage: Send + Sync {
+    /// Whether what it holds outlasts the process.
+    fn is_durable(&self) -> bool {
+        true
+    }
+
     /// Takes the lead, or confirms that this process still has it. The fence is greater each time
     /// the lead is taken anew. None if another has it. Call it every second: a leader that does
     /// not for five loses the lead to whoever asks.

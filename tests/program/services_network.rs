@@ -65,4 +65,5 @@ fn one_store_counts_and_one_of_two_people_gets_a_name() {
         check_race([&first, &second], &format!("wanted{number}"));
     }
     second.site.create_account("bob", crate::harness::PASSWORD).fails_with(&[]);
+    second.ermine(&["backup", "unused"]).fails_with(&["stand by"]);
 }

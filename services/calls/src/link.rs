@@ -92,6 +92,9 @@ pub struct Offer {
     pub register_before_connect: bool,
     #[n(8)]
     pub always_on_by_default: bool,
+    /// False if the store is meant to be lost with the process.
+    #[n(9)]
+    pub is_durable: bool,
 }
 
 /// Each record is under 256 KiB, and the whole under 1 MiB.

@@ -171,6 +171,18 @@ pub fn fitted(mut saved: SavedChannel) -> SavedChannel {
     saved
 }
 
+/// Leaves out the last channels, if there are more than a record holds.
+pub fn fitted_user(mut saved: SavedUser) -> SavedUser {
+    let mut len = encode(&saved).len();
+    if len > MAX_HALF_LEN {
+        tracing::warn!(len, "an always-on user has too many channels to store them all");
+    }
+    while let Some(seat) = saved.channels.pop_if(|_| len > MAX_HALF_LEN) {
+        len -= minicbor::to_vec(seat).map_or(0, |seat| seat.len());
+    }
+    saved
+}
+
 /// The answer to a call that made a change.
 #[derive(Clone, Encode, Decode)]
 pub struct Receipt {

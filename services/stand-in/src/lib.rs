@@ -47,6 +47,7 @@ impl StandIn {
             needs_email: false,
             register_before_connect: true,
             always_on_by_default: false,
+            is_durable: true,
         };
         let (channels, users, accounts, answers, changed) = Default::default();
         let mut new = Self { offer, channels, users, accounts, last_id: 0, answers, changed };

@@ -81,6 +81,10 @@ fn holds_data(engine: &impl Engine) -> Result<bool, Error> {
 
 #[async_trait]
 impl<E: Engine> Storage for Local<E> {
+    fn is_durable(&self) -> bool {
+        E::BLOCKS
+    }
+
     async fn lead(&self) -> Result<Option<u64>, Error> {
         self.run(|state| {
             let mut fence = state.engine.counter(keys::FENCE)?;

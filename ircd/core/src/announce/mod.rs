@@ -118,7 +118,8 @@ impl<'a> Announcer<'a> {
                 channel.members().filter_map(|(id, _)| network.user(id)).for_each(save);
             }
             Change::Modes(channel, _, changes)
-                if changes.iter().any(|it| matches!(it, ModeChange::Setting { .. })) =>
+                if network.registration_of(channel.id).is_none()
+                    && changes.iter().any(|it| matches!(it, ModeChange::Setting { .. })) =>
             {
                 channel.members().filter_map(|(id, _)| network.user(id)).for_each(save);
             }

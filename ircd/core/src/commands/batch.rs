@@ -128,10 +128,14 @@ fn deliver(cx: &mut Context<'_>, kind: MessageKind, draft: Draft) -> Outcome {
         // What does not fit after the sender's prefix goes on in a further line.
         let mut rest = &heard[..];
         while let Some(piece) = Some(clip(rest, room)).filter(|piece| !piece.is_empty()) {
-            if formatting::ctcp_command(piece).is_some_and(|name| name != "ACTION") {
-                return Err(invalid("A CTCP request must be a message of its own"));
+            let is_continuation = !text.is_empty() && !text.ends_with('\n');
+            let ends_action = is_continuation && piece == "\x01";
+            if !ends_action && formatting::ctcp_command(piece).is_some_and(|it| it != "ACTION") {
+                // Like the batch's other faults of form, it is told of a NOTICE too.
+                cx.reply(invalid("A CTCP request must be a message of its own"));
+                return Ok(());
             }
-            if !text.is_empty() && !text.ends_with('\n') {
+            if is_continuation {
                 splits.push(text.len() as u32);
             }
             text.push_str(piece);

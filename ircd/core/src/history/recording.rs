@@ -54,8 +54,12 @@ impl Local {
                 self.history.absences.begin(*user, seen, *silent_since);
             }
             Action::Attach { user, is_absent: false, .. }
-            | Action::SetAbsent(user, _, false)
+            | Action::SetAbsent(user, ..)
             | Action::Quit { user, .. } => self.history.absences.end(*user),
+            Action::Attach { user, .. } => match network.any_user(*user) {
+                Some(it) if !it.is_connected() => self.history.absences.prolong(*user),
+                _ => {}
+            },
             Action::Announce(_) => {
                 let node = event.id.node;
                 let has_restarted = network.node(node).is_some_and(|it| it.epoch < event.id.epoch);

@@ -6,7 +6,9 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use ermine_calls::history::Item;
-use ermine_network::{Action, AttachmentId, Channel, EventId, Network, NodeId, Signal, UserId};
+use ermine_network::{
+    Action, AttachmentId, Channel, EventId, Network, NodeId, Signal, User, UserId,
+};
 use minicbor::{Decode, Encode};
 
 use super::playback::Part;
@@ -65,6 +67,16 @@ impl Absences {
         absence.silent_since = silent_since;
     }
 
+    /// Keeps the absence of a user through a connection with nobody at it.
+    pub fn prolong(&mut self, user: UserId) {
+        self.by_user.entry(user).or_default();
+    }
+
+    /// Whether it is absent though it has connections.
+    fn is_prolonged(&self, user: &User) -> bool {
+        user.attachments().iter().all(|it| it.is_absent) && self.by_user.contains_key(&user.id)
+    }
+
     pub fn end(&mut self, user: UserId) {
         self.by_user.remove(&user);
     }
@@ -92,7 +104,8 @@ impl Local {
         let since = self.now.wall.saturating_sub(mesh.split_after.millis() + 2_000);
         let seen = absences.vector();
         for user in network.users_after(None).filter(|user| user.is_always_on()) {
-            if user.attachments().iter().any(|attachment| attachment.id.0.node == node) {
+            let was_there = user.attachments().iter().any(|it| it.id.0.node == node);
+            if was_there && !absences.is_prolonged(user) {
                 absences.begin(user.id, &seen, Some(since));
             }
         }
@@ -137,12 +150,14 @@ impl Core {
 impl Context<'_> {
     /// Call it just before the connection attaches. The replay follows the burst of its channels.
     pub fn prepare_replay(&mut self, user: UserId) {
-        let user = self.network().user(user).filter(|user| !user.is_connected());
+        let absences = &self.local().history.absences;
+        let user =
+            self.network().user(user).filter(|it| !it.is_connected() || absences.is_prolonged(it));
         let Some(user) = user.filter(|_| !self.connection().caps.has(Caps::CHATHISTORY)) else {
             return;
         };
         let (core, reader, all_along) = (&*self.core, reader(user, Caps::NONE), Absence::default());
-        let absence = core.local.history.absences.by_user.get(&user.id).unwrap_or(&all_along);
+        let absence = absences.by_user.get(&user.id).unwrap_or(&all_along);
         let mut views = core.views_of(user, std::iter::empty());
         let would_hear = |channel: &Channel| {
             !user.has_mode(DEAF) && (self.connection().is_secure || !channel.has_mode(TLS_ONLY))

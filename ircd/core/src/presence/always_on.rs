@@ -1,6 +1,6 @@
 //! Users who stay when their connections have gone, also through a restart of the whole network.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ermine_calls::ToServices;
 use ermine_network::records::{AccountId, SavedChannel, SavedSeat, SavedUser};
@@ -25,7 +25,9 @@ impl Core {
         let saved = user.map(|user| {
             let save = |(id, prefixes)| {
                 let channel = self.network.channel(id)?;
-                let (since, settings) = (channel.member(user.id)?.since, channel.saved_settings());
+                let since = channel.member(user.id)?.since;
+                let is_stored = self.network.registration_of(id).is_some();
+                let settings = if is_stored { BTreeMap::new() } else { channel.saved_settings() };
                 Some(SavedSeat { channel: channel.name.clone(), prefixes, since, settings })
             };
             let is_lasting = |letter: &char| {

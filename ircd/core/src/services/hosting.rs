@@ -127,7 +127,16 @@ impl Core {
     /// A network has one store. Another takes its place only where no account can be lost by it.
     fn objection_to(&self, offer: &Offer) -> Option<String> {
         let (network, host) = (&self.network, self.network.services_progress().term);
-        let current = network.services().filter(|_| host.node != self.local.node)?;
+        let current = network.services()?;
+        if host.node == self.local.node {
+            // As after a mistyped path, or with a volume that is not mounted.
+            let is_mistaken = offer.store != current.store && offer.is_empty && offer.is_durable;
+            return (is_mistaken && network.account_count() > 0).then(|| {
+                "this store is empty, but the network has accounts; \
+                 check storage.url, or restore a backup"
+                    .into()
+            });
+        }
         let has_left = !current.is_serving
             || network.node(host.node).is_none_or(|node| node.epoch != host.epoch);
         let name = self.name_of(host.node);

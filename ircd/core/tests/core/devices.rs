@@ -301,7 +301,7 @@ fn a_private_channel_does_not_come_back_open_after_a_restart() {
     let (mut before, _) = gone_out();
     let ann = before.log_in("ann");
     before.arrange(ann, "MODE #a +sk key");
-    let mut net = Sim::served_by(before.stop_services());
+    let mut net = before.restarted();
     let di = net.connect("di");
     net.ask(di, "JOIN #a", &["475 di #a :*"]);
     assert!(!net.answer(di, "LIST").concat().contains("#a"));

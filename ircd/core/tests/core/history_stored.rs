@@ -68,6 +68,7 @@ impl Hosted {
             needs_email: false,
             register_before_connect: true,
             always_on_by_default: false,
+            is_durable: true,
         }));
         let accounts = vec![account(ANN, "ann"), account(BOB, "bob")];
         self.tell(FromServices::Records(Records { accounts, ..channel(HistoryPolicy::default()) }));

@@ -149,8 +149,8 @@ fn a_batch_is_no_way_to_keep_words_out_of_history() {
         net.expect_only(ann, &["@label=L FAIL BATCH MULTILINE_INVALID :A CTCP*"]);
         net.expect_only(bob, &[]);
     }
-    send_batch(&mut net, ann, "#a", &["\x01ACTION", "~spam"]);
-    assert_eq!(net.past(bob, "LATEST #a * 9"), "\x01ACTION spam");
+    send_batch(&mut net, ann, "#a", &["\x01ACTION", "~spam", "~\x01"]);
+    assert_eq!(net.past(bob, "LATEST #a * 9"), "\x01ACTION spam \x01");
 }
 
 #[test]

@@ -49,19 +49,42 @@ fn what_a_connection_was_sent_before_a_fault_counts_as_missed() {
     }
 }
 
+fn arrive_in_background(net: &mut Sim) -> Client {
+    let client = net.open();
+    net.enable(client, "draft/pre-away draft/chathistory");
+    net.send(client, "AWAY *");
+    net.arrive_as(client, "ann", "ann");
+    net.send(client, "CAP END");
+    net.expect_among(client, "001 ann :*");
+    client
+}
+
 #[test]
 fn a_connection_with_nobody_at_it_does_not_use_up_the_replay() {
+    for (has_restarted, has_left) in [(false, true), (false, false), (true, true), (true, false)] {
+        let (mut net, [ann, mut cy]) = staying(Sim::open);
+        net.hang_up(ann);
+        if has_restarted {
+            net = net.restarted();
+            cy = net.connect("cy");
+        }
+        net.say(cy, "ann", "missed");
+        let background = arrive_in_background(&mut net);
+        if has_left {
+            net.send(background, "QUIT");
+        }
+        assert_eq!(replayed(&mut net), "missed");
+    }
+}
+
+#[test]
+fn what_was_read_before_stepping_away_is_not_replayed() {
     let (mut net, [ann, cy]) = staying(Sim::open);
-    net.hang_up(ann);
-    net.say(cy, "ann", "missed");
-    let background = net.open();
-    net.enable(background, "draft/pre-away draft/chathistory");
-    net.send(background, "AWAY *");
-    net.arrive_as(background, "ann", "ann");
-    net.send(background, "CAP END");
-    net.expect_among(background, "001 ann :*");
-    net.send(background, "QUIT");
-    assert_eq!(replayed(&mut net), "missed");
+    let phone = net.log_in("ann");
+    net.hang_up(phone);
+    net.say(cy, "ann", "read");
+    ["CAP REQ draft/pre-away", "AWAY *", "QUIT"].iter().for_each(|line| net.send(ann, line));
+    assert_eq!(replayed(&mut net), "");
 }
 
 #[test]

@@ -3,6 +3,8 @@
 use ermine_calls::ToServices;
 use ermine_core::ServicesState;
 
+use ermine_stand_in::StandIn;
+
 use crate::labels::LABELS;
 use crate::sim::Sim;
 
@@ -122,4 +124,17 @@ fn only_a_changed_store_is_published_again() {
     assert_eq!(net.core.services_state(), ServicesState::Serving);
     net.expect_only(cy, &["901 cy **"]);
     net.expect_only(ann, &[]);
+}
+
+#[test]
+fn an_empty_store_replaces_the_networks_accounts_only_if_it_was_meant_to_be_lost() {
+    for is_durable in [true, false] {
+        let mut net = Sim::served();
+        let mut empty = StandIn::with_accounts(&[]);
+        (empty.offer.store, empty.offer.is_durable) = (2, is_durable);
+        net.stop_services();
+        net.start_services(empty);
+        assert_eq!(net.core.network().account_count(), if is_durable { 2 } else { 0 });
+        assert_eq!(net.out.warnings.concat().contains("check storage.url"), is_durable);
+    }
 }

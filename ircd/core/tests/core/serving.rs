@@ -3,10 +3,10 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use ermine_calls::FromServices;
-use ermine_core::Input;
+use ermine_core::{Core, Input, Start};
 use ermine_stand_in::StandIn;
 
-use crate::sim::{Client, Sim};
+use crate::sim::{Client, START, Sim, settings};
 
 pub fn authenticate(message: &str) -> String {
     format!("AUTHENTICATE {}", BASE64.encode(message))
@@ -34,6 +34,15 @@ impl Sim {
         let services = self.services.take().unwrap();
         self.step(Input::ServicesGone);
         services
+    }
+
+    /// The same node after a cold start, with the same store.
+    pub fn restarted(&mut self) -> Self {
+        let (version, settings) = ("ermine-1".into(), settings());
+        let mut net = Self::new();
+        net.core = Core::new(Start { now: START, node: 1, epoch: 2, version, settings });
+        net.start_services(self.stop_services());
+        net
     }
 
     /// Without services, what is sent to them stays in the recorder.

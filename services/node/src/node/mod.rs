@@ -207,6 +207,7 @@ impl Node {
             nick_grace: config.accounts.nick_grace.millis(),
             needs_email: config.mail.is_on(),
             always_on_by_default: config.accounts.always_on,
+            is_durable: self.storage.is_durable(),
             register_before_connect: config.accounts.register_before_connect,
         };
         let is_serving = *self.status.borrow() == Status::Serving;

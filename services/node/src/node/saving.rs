@@ -22,7 +22,7 @@ impl Saves {
     }
 
     pub fn put_user(&mut self, id: AccountId, user: Option<SavedUser>) {
-        self.users.insert(id, user.map(Box::new));
+        self.users.insert(id, user.map(records::fitted_user).map(Box::new));
     }
 
     fn differences_from(self, directory: &Directory) -> Change {
