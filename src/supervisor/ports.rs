@@ -5,6 +5,7 @@
 
 use std::io::{self, Write};
 use std::net::{SocketAddr, TcpListener};
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use ermine_ipc::ircd_control::Phase;
@@ -13,6 +14,9 @@ use rustix::net::{self, AddressFamily, Shutdown, SocketFlags, SocketType, sockop
 use super::Supervisor;
 use crate::config::Config;
 use crate::program;
+
+/// The listener of a server that has just been killed may hold its ports a moment longer.
+const BIND_PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Port {
     /// As configured, so perhaps with port 0.
@@ -107,11 +111,23 @@ impl Supervisor {
 }
 
 fn obtain(address: SocketAddr, held: Option<&Port>, open: bool) -> io::Result<TcpListener> {
-    let socket = held.map_or_else(|| bind(address), |port| port.socket.try_clone())?;
+    let socket = held.map_or_else(|| bind_once_free(address), |port| port.socket.try_clone())?;
     if open {
         listen(&socket)?;
     }
     Ok(socket)
+}
+
+fn bind_once_free(address: SocketAddr) -> io::Result<TcpListener> {
+    let deadline = Instant::now() + BIND_PATIENCE;
+    loop {
+        match bind(address) {
+            Err(error) if error.kind() == io::ErrorKind::AddrInUse && Instant::now() < deadline => {
+                std::thread::sleep(BIND_PATIENCE / 20);
+            }
+            outcome => return outcome,
+        }
+    }
 }
 
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {

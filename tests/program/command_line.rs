@@ -53,6 +53,18 @@ fn a_port_in_use_gets_one_message() {
 }
 
 #[test]
+fn a_port_that_is_about_to_be_freed_is_waited_for() {
+    let site = Site::new();
+    let (holder, lock) = (TcpListener::bind(site.tls).unwrap(), site.path("ermine-data/lock"));
+    let freeing = std::thread::spawn(move || {
+        wait_until("the server to claim its folder", || lock.exists());
+        drop(holder);
+    });
+    assert!(site.start().is_serving());
+    freeing.join().unwrap();
+}
+
+#[test]
 fn sections_without_effect_are_warned_of() {
     let server = Site::new().set("admin.address", "127.0.0.1:8068").start();
     server.wait_for_log("[admin] has no effect");
