@@ -27,7 +27,6 @@ use crate::records::Receipt;
 use crate::store::Contents;
 use crate::work::Pool;
 use calls::Calls;
-use saving::Saves;
 
 const SECOND: Duration = Duration::from_secs(1);
 const MAX_SWEPT: usize = 1000;
@@ -55,7 +54,6 @@ pub struct Node {
     next_sweep: u64,
     upkeep: Upkeep,
     calls: Calls,
-    saves: Saves,
 }
 
 fn now() -> u64 {
@@ -89,7 +87,6 @@ impl Node {
             next_sweep: 0,
             upkeep: Upkeep::default(),
             calls: Calls::new(pool),
-            saves: Saves::default(),
         }
     }
 
@@ -116,7 +113,7 @@ impl Node {
                 Ok(()) = self.config.changed() => {}
                 Some(Ok(worked)) = self.calls.jobs.join_next() => self.resume(worked).await,
                 message = receive(&mut self.link) => match message {
-                    Ok(message) => self.obey_with_following_saves(message).await,
+                    Ok(message) => self.obey(message).await,
                     Err(cause) => {
                         tracing::info!(%cause, "services have lost their ircd");
                         self.attach(None);
@@ -224,14 +221,6 @@ impl Node {
         }
     }
 
-    async fn obey_with_following_saves(&mut self, first: ToServices) {
-        self.obey(first).await;
-        while let Some(save) = self.link.as_mut().and_then(Link::waiting_save) {
-            self.obey(save).await;
-        }
-        self.store_saves().await;
-    }
-
     async fn obey(&mut self, message: ToServices) {
         match message {
             ToServices::Activate { case_mapping, republish } => {
@@ -259,9 +248,8 @@ impl Node {
             }
             ToServices::StandBy(_) => {}
             ToServices::Call(call) => self.take_call(call).await,
-            ToServices::SaveUser(id, user) => self.saves.put_user(id, user),
             ToServices::History(id, ask) => self.serve_history(id, ask).await,
-            ToServices::Save(id, saved) => self.saves.put_channel(id, saved),
+            ToServices::Save(..) | ToServices::SaveUser(..) => self.store_saves(message).await,
         }
     }
 

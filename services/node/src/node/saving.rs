@@ -2,27 +2,30 @@
 
 use std::collections::BTreeMap;
 
+use ermine_calls::ToServices;
 use ermine_network::records::{AccountId, RegistrationId, SavedChannel, SavedUser};
 
 use super::Node;
 use crate::directory::{Change, Directory};
+use crate::link::Link;
 use crate::records::{self, StoredAccount, StoredChannel};
 
-/// Those that came in one read share a commit. After a cold start every channel has one, and a
-/// flush to disk for each would keep logins waiting.
+/// The latest state of each.
 #[derive(Default)]
-pub struct Saves {
+struct Saves {
     channels: BTreeMap<RegistrationId, SavedChannel>,
     users: BTreeMap<AccountId, Option<Box<SavedUser>>>,
 }
 
 impl Saves {
-    pub fn put_channel(&mut self, id: RegistrationId, saved: SavedChannel) {
-        self.channels.insert(id, records::fitted(saved));
-    }
-
-    pub fn put_user(&mut self, id: AccountId, user: Option<SavedUser>) {
-        self.users.insert(id, user.map(records::fitted_user).map(Box::new));
+    fn put(&mut self, save: ToServices) {
+        match save {
+            ToServices::Save(id, saved) => _ = self.channels.insert(id, records::fitted(saved)),
+            ToServices::SaveUser(id, user) => {
+                self.users.insert(id, user.map(records::fitted_user).map(Box::new));
+            }
+            _ => {}
+        }
     }
 
     fn differences_from(self, directory: &Directory) -> Change {
@@ -42,8 +45,14 @@ impl Saves {
 }
 
 impl Node {
-    pub(super) async fn store_saves(&mut self) {
-        let saves = std::mem::take(&mut self.saves);
+    /// Those that came in one read share a commit. After a cold start every channel has one, and a
+    /// flush to disk for each would keep logins waiting.
+    pub(super) async fn store_saves(&mut self, first: ToServices) {
+        let mut saves = Saves::default();
+        saves.put(first);
+        while let Some(save) = self.link.as_mut().and_then(Link::waiting_save) {
+            saves.put(save);
+        }
         let Some(contents) = self.contents.as_ref().filter(|_| self.is_serving()) else { return };
         let change = saves.differences_from(&contents.directory);
         if !change.is_empty() {
