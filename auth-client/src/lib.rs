@@ -67,7 +67,7 @@ impl Resolver {
             attempt(lookup.dns, timeout, self.dns.confirmed_name(lookup.peer.ip())),
             attempt(lookup.ident, timeout, ident::ask(lookup.peer, lookup.local, self.ident_port)),
         );
-        Found { id: lookup.id, host, ident }
+        Found { id: lookup.id, host, ident, listings: Vec::new() }
     }
 }
 
@@ -114,7 +114,7 @@ async fn answer_all(resolver: Resolver, mut link: UnixStream) -> Result<(), fram
         while let Some(body) = frame::take(&mut unread)? {
             let Some(lookup) = frame::decode::<Lookup>(body)? else { continue };
             let Ok(permit) = resolver.room.clone().try_acquire_owned() else {
-                frame::write(&Found { id: lookup.id, host: None, ident: None }, &mut outbox);
+                frame::write(&Found::nothing(lookup.id), &mut outbox);
                 continue;
             };
             let resolver = resolver.clone();

@@ -3,6 +3,9 @@
 //! A connection starts with [`Report::Opened`] and always ends with [`Order::Close`], also when the
 //! client left first. Only then may the listener reuse its token. Reports that cross a `Close` on
 //! the way precede the next `Opened` for that token, and the ircd ignores them.
+//!
+//! An HTTP request is no connection: it is one [`Report::Request`], and always gets one
+//! [`Order::Respond`], within two minutes. Until then its token is taken, also if the client has left.
 
 use std::net::SocketAddr;
 
@@ -44,6 +47,35 @@ pub struct Endpoint {
     /// It came by WebSocket.
     #[cbor(n(4), default)]
     pub is_web: bool,
+    /// A trusted proxy named `peer`, so there is no ident server to ask.
+    #[cbor(n(5), default)]
+    pub is_proxied: bool,
+}
+
+/// The longest body that a listener passes on.
+pub const MAX_BODY_LEN: usize = 16 << 10;
+
+/// A request for a path under `/api/`, from an origin that is allowed.
+#[derive(Clone, PartialEq, Eq, Encode, Decode)]
+pub struct HttpRequest<'a> {
+    #[n(0)]
+    pub endpoint: Endpoint,
+    #[b(1)]
+    pub method: &'a str,
+    /// The path and the query, as they were sent.
+    #[b(2)]
+    pub target: &'a str,
+    /// From `Authorization`.
+    #[b(3)]
+    pub bearer: Option<&'a str>,
+    #[cbor(b(4), with = "minicbor::bytes")]
+    pub body: &'a [u8],
+}
+
+impl std::fmt::Debug for HttpRequest<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("HttpRequest").field("method", &self.method).finish_non_exhaustive()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -64,6 +96,8 @@ pub enum Report<'a> {
     /// No more will be read. The text is shown as the quit reason.
     #[n(4)]
     Closed(#[n(0)] Token, #[b(1)] &'a str),
+    #[n(5)]
+    Request(#[n(0)] Token, #[b(1)] HttpRequest<'a>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -83,6 +117,9 @@ pub enum Order<'a> {
     Pause(#[n(0)] Token),
     #[n(4)]
     Resume(#[n(0)] Token),
+    /// An HTTP status, and a body of JSON.
+    #[n(5)]
+    Respond(#[n(0)] Token, #[n(1)] u16, #[b(2)] &'a str),
 }
 
 /// Tokens packed as little-endian `u32`s, so that a long list is copied and not parsed.

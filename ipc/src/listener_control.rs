@@ -1,5 +1,7 @@
 //! What the supervisor tells a listener on its control channel. Each command gets one [`Answer`].
 
+use std::collections::BTreeMap;
+
 use minicbor::{Decode, Encode};
 
 #[derive(Clone, Debug, Encode, Decode)]
@@ -19,6 +21,8 @@ pub enum Command {
     Stop,
     #[n(4)]
     Status,
+    #[n(5)]
+    Traffic,
 }
 
 #[derive(Clone, Debug, Encode, Decode)]
@@ -29,6 +33,9 @@ pub struct Setup {
     pub send_queue: u64,
     #[n(2)]
     pub handshake_timeout_ms: u64,
+    /// CIDR ranges whose PROXY and forwarded-for headers are believed.
+    #[cbor(n(3), default)]
+    pub trusted_proxies: Vec<String>,
 }
 
 #[derive(Clone, Debug, Encode, Decode)]
@@ -38,6 +45,9 @@ pub struct Port {
     /// With this, the port speaks HTTP and WebSocket.
     #[n(1)]
     pub web: Option<Web>,
+    /// Every connection must open with a PROXY header, and so come from a trusted proxy.
+    #[cbor(n(2), default)]
+    pub proxy: bool,
 }
 
 #[derive(Clone, Debug, Encode, Decode)]
@@ -73,4 +83,27 @@ pub enum Answer {
         #[n(0)]
         connections: u64,
     },
+    #[n(3)]
+    Traffic(#[n(0)] Traffic),
+}
+
+/// The keys of [`Traffic::drops`].
+pub const DROP_REASONS: [&str; 6] =
+    ["send_queue", "no_descriptors", "handshake_timeout", "tls", "proxy", "http"];
+
+/// Totals since the process started, but for `queued_bytes`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct Traffic {
+    #[n(0)]
+    pub accepted: u64,
+    #[n(1)]
+    pub received_bytes: u64,
+    #[n(2)]
+    pub sent_bytes: u64,
+    /// What now waits in clients' send queues.
+    #[n(3)]
+    pub queued_bytes: u64,
+    /// Connections that the listener itself refused or closed, by reason.
+    #[n(4)]
+    pub drops: BTreeMap<String, u64>,
 }

@@ -2,7 +2,7 @@
 //!
 //! They are not numbered: a look-up is safe to repeat, so the ircd asks again on a new socket.
 
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 
 use minicbor::{Decode, Encode};
 
@@ -26,6 +26,9 @@ pub struct Lookup {
     /// After this long the worker answers with what it has.
     #[n(5)]
     pub timeout_ms: u64,
+    /// The zones of the DNS blocklists to ask.
+    #[cbor(n(6), default)]
+    pub blocklists: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -37,4 +40,13 @@ pub struct Found {
     pub host: Option<String>,
     #[n(2)]
     pub ident: Option<String>,
+    /// Each answer of a blocklist, with its zone as it was asked.
+    #[cbor(n(3), default)]
+    pub listings: Vec<(String, Ipv4Addr)>,
+}
+
+impl Found {
+    pub fn nothing(id: RequestId) -> Self {
+        Self { id, host: None, ident: None, listings: Vec::new() }
+    }
 }

@@ -187,6 +187,7 @@ impl EventLoop {
                 self.ports.close(registry);
                 self.duty = Duty::StoppingBy(now + STOP_WITHIN);
             }
+            Command::Traffic => return Ok(Answer::Traffic(Default::default())),
             Command::Status => {
                 return Ok(Answer::Status { connections: self.clients.open_count() as u64 });
             }

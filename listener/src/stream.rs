@@ -89,6 +89,7 @@ impl Stream {
             local: canonical(self.socket.local_addr()?),
             tls: self.tls.is_some(),
             is_web: self.web.is_some(),
+            is_proxied: false,
             fingerprint: self.tls.as_ref().and_then(|tls| tls.fingerprint()),
         })
     }

@@ -176,5 +176,6 @@ fn take_order(
         Order::ReportDrained(token) => deferred.push(Deferred::ReportDrained(token)),
         Order::Pause(token) => clients.set_paused(token, true),
         Order::Resume(token) => clients.set_paused(token, false),
+        Order::Respond(..) => {}
     }
 }

@@ -54,8 +54,14 @@ impl Stimulus {
         match self {
             Self::Open(client) => {
                 let peer = SocketAddr::new(client.address(), 6667);
-                let endpoint =
-                    Endpoint { peer, local: peer, tls: false, fingerprint: None, is_web: false };
+                let endpoint = Endpoint {
+                    peer,
+                    local: peer,
+                    tls: false,
+                    fingerprint: None,
+                    is_web: false,
+                    is_proxied: false,
+                };
                 report(Report::Opened(token(client), endpoint))
             }
             Self::Line(client, line) => report(Report::Line(token(client), line.as_bytes())),
@@ -102,7 +108,7 @@ impl Outputs for Effects {
             }
             Order::Close(token) => Effect::Close(client(token)),
             Order::ReportDrained(token) => Effect::ReportDrained(client(token)),
-            Order::Pause(_) | Order::Resume(_) => return,
+            Order::Pause(_) | Order::Resume(_) | Order::Respond(..) => return,
         });
     }
 

@@ -16,7 +16,12 @@ pub fn settings() -> Settings {
 }
 
 pub fn oper(name: &str, password: &str) -> Oper {
-    Oper { name: name.into(), password_hash: Secret(hash_of(password)), fingerprint: None }
+    Oper {
+        name: name.into(),
+        password_hash: Secret(hash_of(password)),
+        fingerprint: None,
+        class: None,
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -154,6 +154,7 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         opers: oper,
         mesh: mesh.settings(),
         sts: tls.sts(&listen),
+        ..Settings::default()
     };
     ermine_core::check_settings(&settings).map_err(|message| origins.keyed_error(&message))?;
 

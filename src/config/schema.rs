@@ -51,6 +51,7 @@ pub(super) fn outline() -> Dict {
             name: String::new(),
             password_hash: Secret(String::new()),
             fingerprint: None,
+            class: None,
         }],
         mesh: mesh::Section { peer: vec![mesh::Entry::default()], ..Default::default() },
         ..Document::default()

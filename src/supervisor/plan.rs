@@ -115,9 +115,15 @@ impl Plan {
                 .filter(|_| port.tls)
                 .map(|(chain, key)| Identity { chain, key }),
             web: port.web.then(|| listener_control::Web { origins: self.web_origins.clone() }),
+            proxy: false,
         };
         let ListenerLimits { send_queue, handshake_timeout_ms } = limits;
-        Setup { ports: ports.iter().map(port).collect(), send_queue, handshake_timeout_ms }
+        Setup {
+            ports: ports.iter().map(port).collect(),
+            send_queue,
+            handshake_timeout_ms,
+            trusted_proxies: Vec::new(),
+        }
     }
 
     /// None if there is nobody to dial and no port for others to dial.

@@ -57,7 +57,15 @@ impl Worker {
 
 fn lookup(id: u64) -> Lookup {
     let (peer, local) = ((CLIENT, 50000).into(), (SERVER, 6667).into());
-    Lookup { id: RequestId(id), peer, local, dns: true, ident: true, timeout_ms: 60_000 }
+    Lookup {
+        id: RequestId(id),
+        peer,
+        local,
+        dns: true,
+        ident: true,
+        timeout_ms: 60_000,
+        blocklists: Vec::new(),
+    }
 }
 
 fn confirmed(host: &str, at: IpAddr) -> Vec<Record> {
@@ -181,7 +189,7 @@ async fn questions_over_the_bound_are_answered_at_once_with_nothing() {
         last = worker.answer().await;
         assert_eq!(last.id, RequestId(id));
     }
-    assert_eq!(last, Found { id: RequestId(1024), host: None, ident: None });
+    assert_eq!(last, Found::nothing(RequestId(1024)));
     // The ident server would answer this one, if it were asked.
     assert_eq!(worker.find(Lookup { dns: false, ..lookup(2000) }).await, (None, None));
 }

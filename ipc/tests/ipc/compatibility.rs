@@ -56,7 +56,15 @@ fn added_fields_are_skipped() {
     assert_eq!(status, Some(Answer::Status { connections: 3 }));
 
     let found = frame::decode(&bytes((5, "host", None::<&str>, ["a list"]))).unwrap();
-    assert_eq!(found, Some(Found { id: RequestId(5), host: Some("host".into()), ident: None }));
+    assert_eq!(
+        found,
+        Some(Found {
+            id: RequestId(5),
+            host: Some("host".into()),
+            ident: None,
+            listings: Vec::new()
+        })
+    );
 }
 
 #[test]

@@ -41,7 +41,14 @@ fn assert_records<T: Encode<()> + Decode<'static, ()> + Debug + PartialEq>(name:
 
 fn endpoint() -> Endpoint {
     let (peer, local) = ("192.0.2.1:50000".parse().unwrap(), "[2001:db8::1]:6697".parse().unwrap());
-    Endpoint { peer, local, tls: true, fingerprint: Some("ab".repeat(32)), is_web: true }
+    Endpoint {
+        peer,
+        local,
+        tls: true,
+        fingerprint: Some("ab".repeat(32)),
+        is_web: true,
+        is_proxied: false,
+    }
 }
 
 #[test]
@@ -68,8 +75,14 @@ fn reports_and_orders_load() {
 #[test]
 fn commands_and_answers_load() {
     let identity = Identity { chain: "chain".into(), key: "key".into() };
-    let ports = [None, Some(identity.clone())].map(|tls| Port { tls, web: None }).into();
-    let setup = Command::Configure(Setup { ports, send_queue: 1 << 20, handshake_timeout_ms: 900 });
+    let ports =
+        [None, Some(identity.clone())].map(|tls| Port { tls, web: None, proxy: false }).into();
+    let setup = Command::Configure(Setup {
+        ports,
+        send_queue: 1 << 20,
+        handshake_timeout_ms: 900,
+        trusted_proxies: Vec::new(),
+    });
     let commands = [setup, Command::Link, Command::Retire, Command::Stop, Command::Status];
     let loaded = load_frames("commands-1.bin", &commands);
     assert_eq!(format!("{loaded:?}"), format!("{commands:?}"));
@@ -82,11 +95,24 @@ fn commands_and_answers_load() {
 #[test]
 fn look_ups_load() {
     let (id, Endpoint { peer, local, .. }) = (RequestId(1 << 40), endpoint());
-    let lookups = [Lookup { id, peer, local, dns: true, ident: false, timeout_ms: 3000 }];
+    let lookups = [Lookup {
+        id,
+        peer,
+        local,
+        dns: true,
+        ident: false,
+        timeout_ms: 3000,
+        blocklists: Vec::new(),
+    }];
     assert_eq!(load_frames("lookups-1.bin", &lookups), lookups);
     let found = [
-        Found { id, host: Some("a.example".into()), ident: Some("ann".into()) },
-        Found { id, host: None, ident: None },
+        Found {
+            id,
+            host: Some("a.example".into()),
+            ident: Some("ann".into()),
+            listings: Vec::new(),
+        },
+        Found::nothing(id),
     ];
     assert_eq!(load_frames("found-1.bin", &found), found);
 }

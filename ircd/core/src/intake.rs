@@ -83,6 +83,10 @@ impl Core {
             Report::Line(token, line) => self.take_line(id(token), Some(line)),
             Report::Overlong(token) => self.take_line(id(token), None),
             Report::Drained(token) => self.take_drained(id(token)),
+            Report::Request(token, _) => self
+                .local
+                .out
+                .order(id(token), Order::Respond(token, 404, r#"{"error":"no such route"}"#)),
             Report::Closed(token, reason) => self.take_hangup(id(token), reason),
         }
     }

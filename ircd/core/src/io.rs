@@ -1,5 +1,6 @@
 //! What goes into the core and what comes out.
 
+use ermine_api::management::{Act, Answer, AuditEntry, Refusal};
 use ermine_calls::{FromServices, ToServices};
 use ermine_ipc::clients::{ListenerId, Order, Report};
 use ermine_ipc::lookup::{Found, Lookup, RequestId};
@@ -57,6 +58,8 @@ pub enum Input<'a> {
     Shutdown(String),
     /// Stands in for a report that made the core panic. It closes that connection.
     Poisoned(ListenerId, ermine_ipc::clients::Token),
+    /// From the command line or the management API. It gets one [`Outputs::acted`].
+    Act(Box<Act>),
     /// Due at [`crate::Core::next_deadline`]. An early one does no harm.
     Tick,
 }
@@ -104,6 +107,9 @@ pub trait Outputs {
     fn mesh(&mut self, order: MeshOrder<'_>);
     /// For the services process beside this node. It may be dropped if the socket is then ended.
     fn services(&mut self, message: ToServices);
+    /// What an operator did, here or on another node. Each is given once, and is to be kept.
+    fn audit(&mut self, _: AuditEntry) {}
+    fn acted(&mut self, _: Result<Answer, Refusal>) {}
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

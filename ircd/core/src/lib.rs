@@ -22,6 +22,7 @@ mod io;
 mod isupport;
 mod lengths;
 mod local;
+mod management;
 mod merging;
 mod metadata;
 mod modes;
@@ -89,6 +90,7 @@ impl Core {
             Input::Upgraded(version) => self.local.version = version,
             Input::Shutdown(reason) => self.shut_down(reason),
             Input::Poisoned(listener, token) => self.expel(ConnectionId { listener, token }),
+            Input::Act(_) => out.acted(self.query(&ermine_api::management::Query::Lockdown)),
             Input::Tick => self.tick(),
         }
         self.settle();

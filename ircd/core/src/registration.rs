@@ -107,6 +107,7 @@ impl Core {
             dns: wanted.dns,
             ident: wanted.ident,
             timeout_ms: wanted.timeout.millis(),
+            blocklists: Vec::new(),
         });
         lookup.iter().for_each(|lookup| local.out.request(Request::Lookup(lookup.clone())));
         let registration = Registration {

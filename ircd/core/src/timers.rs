@@ -70,7 +70,7 @@ impl Core {
             && let Some(lookup) =
                 form.lookup.as_ref().filter(|_| has_passed(form.lookup_deadline()))
         {
-            let nothing = Found { id: lookup.id, host: None, ident: None };
+            let nothing = Found::nothing(lookup.id);
             self.take_found(nothing);
         } else if has_passed(connection.wait.as_ref().and_then(|wait| wait.deadline)) {
             if !self.repeat_call(id) {

@@ -3,12 +3,14 @@
 //! They reach the core as an input and are kept in checkpoints by key name, so a key that a later
 //! release adds takes its default. Nothing here reads a file.
 
+mod abuse;
 mod limits;
 mod units;
 
 use ermine_proto::CaseMapping;
 use serde::{Deserialize, Serialize};
 
+pub use abuse::{Blocklist, BlocklistAction, Cloaks, Gateway, Oper, OperClass};
 pub use limits::Limits;
 pub use units::{AddressRange, Charset, Secret, Size, Span};
 
@@ -34,6 +36,12 @@ pub struct Settings {
     pub opers: Vec<Oper>,
     pub mesh: Mesh,
     pub sts: Option<Sts>,
+    pub oper_classes: Vec<OperClass>,
+    pub cloaks: Cloaks,
+    pub blocklists: Vec<Blocklist>,
+    pub gateways: Vec<Gateway>,
+    /// Keys the cloaks and session tokens of a network that this node founds.
+    pub secret: Secret,
 }
 
 impl Default for Settings {
@@ -55,6 +63,11 @@ impl Default for Settings {
             opers: Vec::new(),
             mesh: Mesh::default(),
             sts: None,
+            oper_classes: Vec::new(),
+            cloaks: Cloaks::default(),
+            blocklists: Vec::new(),
+            gateways: Vec::new(),
+            secret: Secret(String::new()),
         }
     }
 }
@@ -134,16 +147,6 @@ impl Default for History {
             replay_messages: 500,
         }
     }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Oper {
-    pub name: String,
-    /// Argon2, as a PHC string.
-    pub password_hash: Secret,
-    /// If set, the client's certificate must also have this SHA-256, in lower-case hex.
-    #[serde(default)]
-    pub fingerprint: Option<String>,
 }
 
 /// How this node keeps in step with the others.

@@ -34,6 +34,16 @@ pub struct Limits {
     /// Silence after which a client is sent a PING.
     pub ping_interval: Span,
     pub ping_timeout: Span,
+    /// People whom a client may write to or invite for the first time, at once. With 0, any number.
+    pub contact_burst: u32,
+    /// The time after which it may contact one more.
+    pub contact_interval: Span,
+    /// How long a spam filter bans an address for.
+    pub filter_ban: Span,
+    /// Silence after which a session of IRC as JSON ends.
+    pub session_timeout: Span,
+    /// The messages that are kept for such a session.
+    pub session_queue: Size,
 }
 
 impl Default for Limits {
@@ -55,6 +65,11 @@ impl Default for Limits {
             registration_timeout: Span::seconds(60),
             ping_interval: Span::seconds(120),
             ping_timeout: Span::seconds(60),
+            contact_burst: 20,
+            contact_interval: Span::seconds(30),
+            filter_ban: Span::seconds(24 * 3600),
+            session_timeout: Span::seconds(300),
+            session_queue: Size(256 << 10),
         }
     }
 }

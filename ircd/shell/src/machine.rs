@@ -189,9 +189,11 @@ fn after_panics(input: Input<'_>, panics: u32) -> Result<Input<'_>, Error> {
         Input::Found(_) => Err(Error::Unrecoverable("the result of a look-up")),
         Input::PasswordChecked(..) => Err(Error::Unrecoverable("the result of a password check")),
         Input::Packets(..) | Input::Link(..) => Err(Error::Unrecoverable("news of a peer")),
-        Input::Configure(_) | Input::Publish | Input::Upgraded(_) | Input::Shutdown(_) => {
-            Err(Error::Unrecoverable("a command from the supervisor"))
-        }
+        Input::Act(_)
+        | Input::Configure(_)
+        | Input::Publish
+        | Input::Upgraded(_)
+        | Input::Shutdown(_) => Err(Error::Unrecoverable("a command from the supervisor")),
     }
 }
 
@@ -205,6 +207,7 @@ fn describe(report: &Report<'_>) -> (Token, &'static str) {
         Report::Overlong(token) => (token, "overlong line"),
         Report::Drained(token) => (token, "empty send queue"),
         Report::Closed(token, _) => (token, "departure"),
+        Report::Request(token, _) => (token, "HTTP request"),
     }
 }
 

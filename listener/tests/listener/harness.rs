@@ -20,9 +20,10 @@ pub const DEADLINE: Duration = Duration::from_secs(20);
 /// One port, and limits that a test does not meet by accident.
 pub fn setup(tls: Option<Identity>) -> Setup {
     Setup {
-        ports: vec![Port { tls, web: None }],
+        ports: vec![Port { tls, web: None, proxy: false }],
         send_queue: 64 << 20,
         handshake_timeout_ms: 60_000,
+        trusted_proxies: Vec::new(),
     }
 }
 

@@ -22,7 +22,14 @@ fn a_connection_is_announced_with_its_canonical_addresses() {
         let peer = socket.local_addr().unwrap();
         assert_eq!(
             listener.ircd.opened().1,
-            Endpoint { peer, local, tls: false, fingerprint: None, is_web: false }
+            Endpoint {
+                peer,
+                local,
+                tls: false,
+                fingerprint: None,
+                is_web: false,
+                is_proxied: false
+            }
         );
     }
 }

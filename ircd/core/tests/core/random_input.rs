@@ -279,7 +279,7 @@ impl Chatter {
             Request::Lookup(lookup) => {
                 let [host, ident] = ["a.example|bad host|", "id|@|"]
                     .map(|choices| Some(self.pick(choices, '|').to_owned()));
-                Input::Found(Found { id: lookup.id, host, ident })
+                Input::Found(Found { id: lookup.id, host, ident, listings: Vec::new() })
             }
             Request::CheckPassword { id, .. } => {
                 let verdicts = [Verdict::Right, Verdict::Right, Verdict::Wrong, Verdict::Busy];

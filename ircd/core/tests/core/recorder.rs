@@ -67,6 +67,7 @@ impl Outputs for Recorder {
             Order::Close(token) => self.open_socket(listener, token).is_closed = true,
             Order::ReportDrained(token) => self.open_socket(listener, token).owes_drain = true,
             Order::Pause(token) => self.open_socket(listener, token).is_paused = true,
+            Order::Respond(..) => {}
             Order::Resume(token) => self.open_socket(listener, token).is_paused = false,
         }
     }

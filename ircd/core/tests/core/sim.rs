@@ -28,8 +28,12 @@ pub struct Sim {
 
 /// No look-ups, no flood control to speak of, and one operator.
 pub fn settings() -> Settings {
-    let admin =
-        Oper { name: "admin".into(), password_hash: Secret("hash".into()), fingerprint: None };
+    let admin = Oper {
+        name: "admin".into(),
+        password_hash: Secret("hash".into()),
+        fingerprint: None,
+        class: None,
+    };
     let mut settings =
         Settings { name: "irc.test".into(), opers: vec![admin], ..Settings::default() };
     (settings.lookup.dns, settings.lookup.ident) = (false, false);
@@ -55,6 +59,7 @@ pub fn endpoint(address: &str) -> Endpoint {
         tls: false,
         fingerprint: None,
         is_web: false,
+        is_proxied: false,
     }
 }
 
@@ -207,7 +212,7 @@ impl Sim {
             panic!("nothing is being looked up");
         };
         let (host, ident) = (host.map(Into::into), ident.map(Into::into));
-        self.step(Input::Found(Found { id: lookup.id, host, ident }));
+        self.step(Input::Found(Found { id: lookup.id, host, ident, listings: Vec::new() }));
     }
 
     pub fn send(&mut self, client: Client, line: &str) {

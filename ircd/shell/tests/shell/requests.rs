@@ -35,7 +35,12 @@ fn a_look_up_is_asked_again_of_a_new_worker_and_after_a_crash() {
     rig.restore();
     let worker = new_worker(&rig);
     assert_eq!(question(&worker), asked);
-    worker.send(&Found { id: asked.id, host: Some("a.test".into()), ident: None }, &[]).unwrap();
+    worker
+        .send(
+            &Found { id: asked.id, host: Some("a.test".into()), ident: None, listings: Vec::new() },
+            &[],
+        )
+        .unwrap();
     rig.expect(&["1 look", "2 a.test"]);
 }
 

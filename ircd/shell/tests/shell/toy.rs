@@ -111,7 +111,15 @@ impl Logic for Toy {
 
     fn pending_requests(&self) -> Vec<Request> {
         let (id, peer) = (REQUEST, "127.0.0.1:1".parse().unwrap());
-        let lookup = Lookup { id, peer, local: peer, dns: true, ident: true, timeout_ms: 1 };
+        let lookup = Lookup {
+            id,
+            peer,
+            local: peer,
+            dns: true,
+            ident: true,
+            timeout_ms: 1,
+            blocklists: Vec::new(),
+        };
         let check = self.checking.clone().map(|hash| Request::CheckPassword {
             id,
             hash: Secret(hash),
