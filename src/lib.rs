@@ -9,4 +9,5 @@ pub mod config;
 mod errand;
 mod management;
 mod program;
+mod secrets;
 mod supervisor;

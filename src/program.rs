@@ -3,6 +3,40 @@
 use std::fmt;
 use std::os::fd::{AsFd, AsRawFd};
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde::{Deserialize, Serialize};
+
+static LOGS_JSON: AtomicBool = AtomicBool::new(false);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::Args)]
+pub struct Logging {
+    #[arg(long = "log-level", hide = true, default_value = "info")]
+    pub level: tracing::Level,
+    #[arg(long = "log-format", hide = true, default_value = "text")]
+    pub format: LogFormat,
+}
+
+impl Logging {
+    /// What passes it on to a child.
+    pub fn arguments(self) -> [&'static str; 4] {
+        let format = if self.format == LogFormat::Json { "json" } else { "text" };
+        ["--log-level", self.level.as_str(), "--log-format", format]
+    }
+}
+
+/// Whether plain text on standard error would spoil this process's log.
+pub fn logs_json() -> bool {
+    LOGS_JSON.load(Ordering::Relaxed)
+}
 
 /// What VERSION shows.
 pub fn version() -> &'static str {
@@ -36,15 +70,18 @@ impl Program {
     }
 
     /// Names this process and starts its log, on standard error.
-    pub fn begin(self, level: tracing::Level) {
+    pub fn begin(self, logging: Logging) {
         // A process that is started from a descriptor would show in `top` as a number.
         let _ = std::fs::write("/proc/self/comm", self.name());
-        tracing_subscriber::fmt()
-            .with_max_level(level)
-            .with_target(false)
+        let log = tracing_subscriber::fmt()
+            .with_max_level(logging.level)
             .with_writer(std::io::stderr)
-            .log_internal_errors(false)
-            .init();
+            .log_internal_errors(false);
+        LOGS_JSON.store(logging.format == LogFormat::Json, Ordering::Relaxed);
+        match logging.format {
+            LogFormat::Text => log.with_target(false).init(),
+            LogFormat::Json => log.json().flatten_event(true).init(),
+        }
     }
 
     /// Ends a successful `--prove`, with the line that the supervisor looks for.

@@ -101,6 +101,19 @@ pub enum Answer {
     /// Sent unasked, as `Faulty` is: the socket to services has ended, and not by a command.
     #[n(6)]
     ServicesLost,
+    /// Sent unasked, as `Faulty` is, once the network's secret is known and if it changes.
+    #[n(7)]
+    Secret(#[n(0)] NetworkSecret),
+}
+
+#[derive(Clone, PartialEq, Eq, Encode, Decode)]
+#[cbor(transparent)]
+pub struct NetworkSecret(#[n(0)] pub String);
+
+impl std::fmt::Debug for NetworkSecret {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("<secret>")
+    }
 }
 
 /// What the supervisor must know of the core. It is part of the supervisor's hand-over too.

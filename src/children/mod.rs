@@ -17,14 +17,14 @@ use ermine_ipc::control::Channel;
 use nix::sys::signal::{SigSet, Signal};
 use tokio::runtime::Handle;
 
-use crate::program::{self, Program};
+use crate::program::{self, Logging, Program};
 
 /// A part of the Ermine IRC server. `ermine run` starts it.
 #[derive(Parser)]
 #[command(version)]
 struct Arguments {
-    #[arg(long, hide = true, default_value = "info")]
-    log_level: tracing::Level,
+    #[command(flatten)]
+    logging: Logging,
     /// Show that this binary could take over, and exit.
     #[arg(long, hide = true)]
     prove: bool,
@@ -68,7 +68,7 @@ fn main(
     serve: fn(Channel) -> anyhow::Result<()>,
 ) -> ExitCode {
     let arguments = Arguments::parse();
-    program.begin(arguments.log_level);
+    program.begin(arguments.logging);
     // A panic's message may quote what a client wrote.
     std::panic::set_hook(Box::new(move |panic| match panic.location() {
         Some(location) => tracing::error!("{program} panicked at {location}"),

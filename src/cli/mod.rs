@@ -116,7 +116,11 @@ pub fn main() -> ExitCode {
 
 pub(crate) fn finish(program: Program, outcome: anyhow::Result<()>) -> ExitCode {
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    // If standard error is closed, the exit code must do.
-    let _ = writeln!(io::stderr(), "{program}: {error:#}");
+    if crate::program::logs_json() {
+        tracing::error!("{program}: {error:#}");
+    } else {
+        // If standard error is closed, the exit code must do.
+        let _ = writeln!(io::stderr(), "{program}: {error:#}");
+    }
     ExitCode::FAILURE
 }

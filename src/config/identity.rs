@@ -1,14 +1,14 @@
 //! The server's certificate and key.
 
-use std::fs::{self, DirBuilder, OpenOptions};
-use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
-use std::path::Path;
+use std::fs::DirBuilder;
+use std::io;
+use std::os::unix::fs::DirBuilderExt;
 
 use ermine_ipc::listener_control::Identity;
 use rcgen::{CertificateParams, DnType, KeyPair};
 
 use super::{Config, Error, text};
+use crate::secrets;
 
 /// Holds the key too, so that one rename makes both.
 const SELF_SIGNED: &str = "self-signed.pem";
@@ -18,7 +18,7 @@ impl Config {
     ///
     /// If no certificate is named, a self-signed one is made and kept in the data folder.
     pub fn identity(&self) -> Result<Option<Identity>, Error> {
-        if !self.listen.iter().any(|port| port.tls) {
+        if !self.admin.speaks_tls() && !self.listen.iter().any(|port| port.tls) {
             return Ok(None);
         }
         match self.named_identity()? {
@@ -52,7 +52,11 @@ impl Config {
         let fail = |problem: String| self.origins.error("server.data_dir", problem);
         if !path.exists() {
             let made = generate(&self.settings.name).map_err(io::Error::other);
-            made.and_then(|pem| write_private(&self.data_dir, &path, &pem)).map_err(|cause| {
+            let keep = |pem: String| {
+                DirBuilder::new().recursive(true).mode(0o700).create(&self.data_dir)?;
+                secrets::write(&self.data_dir, SELF_SIGNED, &pem)
+            };
+            made.and_then(keep).map_err(|cause| {
                 let path = path.display();
                 fail(format!("cannot write {path}: {cause}; name a folder that ermine may write"))
             })?;
@@ -72,14 +76,4 @@ fn generate(server_name: &str) -> Result<String, rcgen::Error> {
     params.distinguished_name.push(DnType::CommonName, server_name);
     let key = KeyPair::generate()?;
     Ok(params.self_signed(&key)?.pem() + &key.serialize_pem())
-}
-
-fn write_private(folder: &Path, path: &Path, content: &str) -> io::Result<()> {
-    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    let draft = path.with_extension(format!("{}.new", std::process::id()));
-    let mut file =
-        OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
-    file.write_all(content.as_bytes())?;
-    file.sync_all()?;
-    fs::rename(draft, path)
 }

@@ -3,6 +3,8 @@
 //! A [`Config`] has been checked in full. Every [`Error`] names the file or variable, the key and
 //! the remedy, and none repeats a secret.
 
+mod admin;
+mod admission;
 mod error;
 mod identity;
 mod mesh;
@@ -16,11 +18,11 @@ mod validate;
 mod web;
 
 use std::io;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use ermine_mesh::Peer;
-use ermine_settings::{Lookups, Settings};
+use ermine_settings::{AddressRange, Lookups, Settings};
 
 pub use error::Error;
 use error::Origins;
@@ -29,6 +31,8 @@ pub use schema::Listen;
 use schema::{Document, Role, Tls};
 pub use services::{Roles, ServicesSetup};
 use source::{Source, Variables};
+
+use crate::program::Logging;
 
 /// The file that is read when none is given, if it exists.
 pub const DEFAULT_FILE: &str = "ermine.toml";
@@ -43,7 +47,7 @@ pub struct Config {
     /// Absolute, as `data_dir` is.
     pub file: Option<PathBuf>,
     pub data_dir: PathBuf,
-    /// Without `mesh.peers`, which [`Config::peers_of`] gives.
+    /// Without the secret, and without `mesh.peers`, which [`Config::peers_of`] gives.
     pub settings: Settings,
     pub roles: Roles,
     pub services: ServicesSetup,
@@ -51,11 +55,13 @@ pub struct Config {
     /// With the web port, if there is one.
     pub listen: Vec<Listen>,
     pub web_origins: Vec<String>,
+    pub trusted_proxies: Vec<AddressRange>,
+    pub admin: admin::Section,
     pub listener_processes: usize,
     /// Empty for the system's own.
     pub nameservers: Vec<SocketAddr>,
     pub ident_port: u16,
-    pub log_level: tracing::Level,
+    pub logging: Logging,
     /// What the operator should know, though the server can run.
     pub warnings: Vec<String>,
     peers: Vec<Peer>,
@@ -79,8 +85,12 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
     if source.file.is_none() && document.server.roles.contains(&Role::Ircd) {
         document.web.address.get_or_insert(web::DEFAULT_ADDRESS);
         if document.listen.is_empty() {
-            document.listen = default_ports();
+            document.listen =
+                vec![Listen::on_loopback(6667, false), Listen::on_loopback(6697, true)];
         }
+    }
+    if source.file.is_none() {
+        document.admin.address.get_or_insert(admin::DEFAULT_ADDRESS);
     }
     let peers = validate::document(&mut document, &mut warnings)
         .and_then(|()| document.mesh.check())
@@ -89,6 +99,9 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         server,
         mut listen,
         web,
+        mut admin,
+        proxy,
+        webirc,
         tls,
         lookup,
         contact,
@@ -96,6 +109,9 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         history,
         limits,
         oper,
+        oper_class,
+        cloaks,
+        blocklist,
         mesh,
         storage,
         services,
@@ -108,6 +124,7 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         services: server.roles.contains(&Role::Services),
     };
     let data_dir = source.resolve(&server.data_dir);
+    admin.client_ca = admin.client_ca.map(|path| source.resolve(&path));
     mail.ca_file = mail.ca_file.map(|path| source.resolve(&path));
     let services = ServicesSetup {
         storage_url: storage.url,
@@ -152,6 +169,10 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         history,
         limits,
         opers: oper,
+        oper_classes: oper_class,
+        cloaks,
+        blocklists: blocklist,
+        gateways: webirc,
         mesh: mesh.settings(),
         sts: tls.sts(&listen),
         ..Settings::default()
@@ -181,10 +202,12 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         peers,
         listen,
         web_origins: web.origins,
+        trusted_proxies: proxy.trusted,
+        admin,
         listener_processes: if roles.ircd { server.listener_processes } else { 0 },
         nameservers: lookup.nameservers.iter().map(|nameserver| nameserver.0).collect(),
         ident_port: lookup.ident_port,
-        log_level: log.level.into(),
+        logging: Logging { level: log.level.into(), format: log.format },
         warnings,
         tls: Tls {
             certificate: tls.certificate.map(|path| source.resolve(&path)),
@@ -194,12 +217,6 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
         origins,
         file: source.file,
     })
-}
-
-fn default_ports() -> Vec<Listen> {
-    let on_loopback =
-        |(port, tls)| Listen { address: (Ipv4Addr::LOCALHOST, port).into(), tls, web: false };
-    [(6667, false), (6697, true)].map(on_loopback).into()
 }
 
 impl Config {

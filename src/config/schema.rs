@@ -6,16 +6,19 @@ use std::path::PathBuf;
 use ermine_proto::CaseMapping;
 use ermine_services::{AccountsConfig, MailConfig, ServicesConfig};
 use ermine_settings::{
-    Channels, Charset, Contact, History, Limits, Lookups, Oper, Secret, Settings, Span,
+    AddressRange, Blocklist, Channels, Charset, Cloaks, Contact, Gateway, History, Limits, Lookups,
+    Oper, OperClass, Secret, Settings, Span,
 };
 use figment::value::{Dict, Value};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::{mesh, web};
+use super::{admin, mesh, web};
+use crate::program::LogFormat;
 
-/// Sections that are accepted, whatever they hold, and have no effect.
-pub(super) const RESERVED_SECTIONS: [&str; 1] = ["admin"];
+/// Sections that are written as `[[name]]`, once for each entry.
+pub(super) const REPEATED_SECTIONS: [&str; 5] =
+    ["blocklist", "listen", "oper", "oper_class", "webirc"];
 /// Keys that take a number, which [`outline`] cannot show since they have no default.
 pub(super) const OPTIONAL_NUMBERS: [&str; 1] = ["mail.port"];
 
@@ -25,6 +28,9 @@ pub(super) struct Document {
     pub server: Server,
     pub listen: Vec<Listen>,
     pub web: web::Section,
+    pub admin: admin::Section,
+    pub proxy: Proxy,
+    pub webirc: Vec<Gateway>,
     pub tls: Tls,
     pub lookup: Lookup,
     pub contact: Contact,
@@ -32,6 +38,9 @@ pub(super) struct Document {
     pub history: History,
     pub limits: Limits,
     pub oper: Vec<Oper>,
+    pub oper_class: Vec<OperClass>,
+    pub cloaks: Cloaks,
+    pub blocklist: Vec<Blocklist>,
     pub mesh: mesh::Section,
     pub storage: Storage,
     pub services: ServicesConfig,
@@ -46,13 +55,16 @@ pub(super) struct Document {
 /// in order to read the checkpoints of later releases.
 pub(super) fn outline() -> Dict {
     let document = Document {
-        listen: vec![Listen { address: (Ipv4Addr::LOCALHOST, 0).into(), tls: false, web: false }],
+        listen: vec![Listen::on_loopback(0, false)],
         oper: vec![Oper {
             name: String::new(),
             password_hash: Secret(String::new()),
             fingerprint: None,
-            class: None,
+            class: Some(String::new()),
         }],
+        oper_class: vec![OperClass::default()],
+        blocklist: vec![Blocklist::default()],
+        webirc: vec![Gateway { password: Secret(String::new()), from: Vec::new() }],
         mesh: mesh::Section { peer: vec![mesh::Entry::default()], ..Default::default() },
         ..Document::default()
     };
@@ -113,6 +125,12 @@ impl Default for Storage {
     }
 }
 
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Proxy {
+    pub trusted: Vec<AddressRange>,
+}
+
 /// A port for clients.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Listen {
@@ -120,12 +138,19 @@ pub struct Listen {
     pub address: SocketAddr,
     #[serde(default)]
     pub tls: bool,
+    /// Each connection opens with a PROXY header.
+    #[serde(default)]
+    pub proxy: bool,
     /// It is that of `[web]`.
     #[serde(skip)]
     pub web: bool,
 }
 
 impl Listen {
+    pub(super) fn on_loopback(port: u16, tls: bool) -> Self {
+        Self { address: (Ipv4Addr::LOCALHOST, port).into(), tls, proxy: false, web: false }
+    }
+
     /// The key that names its address.
     pub fn key(&self) -> &'static str {
         if self.web { "web.address" } else { "listen.address" }
@@ -198,6 +223,7 @@ impl<'de> Deserialize<'de> for Nameserver {
 #[serde(default)]
 pub(super) struct Log {
     pub level: Level,
+    pub format: LogFormat,
 }
 
 #[derive(Default, Serialize, Deserialize)]

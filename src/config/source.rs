@@ -8,7 +8,7 @@ use figment::providers::{Env, Format, Serialized, Toml};
 use figment::value::{Dict, Value};
 
 use super::error::{Error, Fault, Origins};
-use super::schema::{self, Document, OPTIONAL_NUMBERS, RESERVED_SECTIONS, Server};
+use super::schema::{self, Document, OPTIONAL_NUMBERS, REPEATED_SECTIONS, Server};
 use super::{DEFAULT_FILE, text};
 
 const DATA_DIR: &str = "server.data_dir";
@@ -18,7 +18,7 @@ pub(super) type Variables = [(String, String)];
 
 pub(super) fn environment() -> Vec<(String, String)> {
     // Other names with this prefix are not configuration.
-    let is_key = |key: &str| key.contains('.') || ["listen", "oper"].contains(&key);
+    let is_key = |key: &str| key.contains('.') || REPEATED_SECTIONS.contains(&key);
     let variables = Env::prefixed("ERMINE_").split("__");
     let variables = variables.iter().map(|(key, value)| (key.into_string(), value));
     variables.filter(|(key, _)| is_key(key)).collect()
@@ -67,13 +67,8 @@ impl Source {
             figment = figment.merge(Serialized::default(key, value));
         }
         let blame = |fault: Fault| origins.error(&fault.key, fault.problem);
-        let mut merged: Dict = figment.extract().map_err(explain).map_err(blame)?;
-        let mut warnings = Vec::from_iter(self.warning.clone());
-        for section in RESERVED_SECTIONS {
-            if merged.remove(section).is_some() {
-                warnings.push(format!("[{section}] has no effect in this version"));
-            }
-        }
+        let merged: Dict = figment.extract().map_err(explain).map_err(blame)?;
+        let warnings = Vec::from_iter(self.warning.clone());
         check_keys("", &merged.into(), &outline, &outline).map_err(blame)?;
         let document = figment.extract().map_err(explain).map_err(blame)?;
         Ok((document, origins, warnings))
@@ -190,6 +185,7 @@ fn explain(error: figment::Error) -> Fault {
                 "a boolean" => "true or false, without quotes",
                 "a string" | "path string" => "text in quotes",
                 "a sequence" => r#"a list, like ["a", "b"]"#,
+                "IPv4 address" => r#"an address in quotes, like "127.0.0.2""#,
                 "u16" => "a whole number up to 65535",
                 "u32" | "usize" => "a whole number up to 4294967295, without quotes",
                 _ => "one of its words, in quotes",

@@ -69,11 +69,11 @@ fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
     for (toml, key, remedy) in [
         ("[server]\nnmae = 'a'", "server.nmae", "did you mean `name`"),
         ("[sever]", "sever", "did you mean `server`"),
-        ("[log]\nxyz = 1", "log.xyz", "one of: level"),
+        ("[log]\nxyz = 1", "log.xyz", "one of: format, level"),
         ("send_queue = 1", "send_queue", "under [limits]"),
         ("[listen]\naddress = '127.0.0.1:1'", "listen", "[[listen]]"),
         ("[[server]]", "server", "[server]"),
-        ("[[listen]]\nport = 1", "listen[1].port", "address, tls"),
+        ("[[listen]]\nport = 1", "listen[1].port", "address, proxy, tls"),
         ("[[listen]]\ntls = true", "listen[1]", "`address` is missing"),
         ("[[listen]]\naddress = 6667", "listen[1].address", "0.0.0.0:6667"),
         (&TLS_PORT.repeat(2), "listen[2].address", "named twice"),
@@ -117,6 +117,24 @@ fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
         (&format!("web.address = '127.0.0.1:6697'\n{TLS_PORT}"), "web.address", "named twice"),
         ("web.address = '[::1]:1'\nmesh.address = '[::]:1'", "mesh.address", "overlaps"),
         ("web.origins = ['*', 'chat.example.net']", "web.origins[2]", "https://"),
+        ("admin.address = '0.0.0.0:8068'", "admin.address", "admin.allow_plain_text"),
+        ("admin.client_ca = 'ca.pem'", "admin.client_ca", "admin.tls = true"),
+        (&format!("admin.address = '127.0.0.1:6697'\n{TLS_PORT}"), "admin.address", "named twice"),
+        ("log.format = 'xml'", "log.format", "text, json"),
+        ("proxy.trusted = ['proxy']", "proxy.trusted[1]", "10.0.0.0/8"),
+        (&format!("{TLS_PORT}proxy = true"), "listen[1].proxy", "proxy.trusted"),
+        ("web.proxy = true", "web.proxy", "proxy.trusted"),
+        ("webirc = [{ password = '31337 a', from = ['::1'] }]", "webirc[1].password", "one word"),
+        ("webirc = [{ password = '31337', from = [] }]", "webirc[1].from", "addresses"),
+        ("blocklist = [{ zone = '31337..a' }]", "blocklist[1].zone", "dnsbl.example.net"),
+        ("blocklist = [{ zone = 'a.b', action = 'x' }]", "blocklist[1].action", "require_sasl"),
+        ("blocklist = [{ zone = 'a.b', replies = [2] }]", "blocklist[1].replies[1]", "127.0.0.2"),
+        (&"[[blocklist]]\nzone = 'a.b'\n".repeat(17), "blocklist", "keep to 16"),
+        ("cloaks.suffix = 'a.b'", "cloaks.suffix", "hyphens"),
+        (&"[[oper_class]]\nname = 'a'\n".repeat(2), "oper_class[2].name", "another name"),
+        ("limits.contact_burst = 10001", "limits.contact_burst", "0 for no limit"),
+        ("limits.filter_ban = 0", "limits.filter_ban", "at least"),
+        ("limits.session_queue = 1", "limits.session_queue", "use 8192 to"),
         ("mesh.split_after = '1ms'", "mesh.split_after", "500ms"),
         ("mesh.log_size = 1", "mesh.log_size", "4KiB"),
         ("mesh.log_age = '1s'", "mesh.log_age", "mesh.split_after"),
@@ -184,11 +202,26 @@ fn variables_override_the_file_and_are_blamed_for_their_faults() {
 }
 
 #[test]
-fn reserved_sections_get_a_warning_each() {
-    let toml = "admin.address = 'b'\n";
-    let warnings = Folder::new().load(format!("{toml}{TLS_PORT}")).unwrap().warnings;
-    assert_eq!(warnings.len(), 1);
-    assert!(warnings.iter().all(|warning| warning.ends_with("no effect in this version")));
+fn proxies_gateways_blocklists_and_classes_reach_the_settings() {
+    let toml = format!(
+        "admin = {{ address = '0.0.0.0:1', allow_plain_text = true }}
+         proxy.trusted = ['10.0.0.5']
+         listen = [{{ address = '[::1]:2', proxy = true }}, {{ address = '[::1]:3' }}]
+         web = {{ address = '[::1]:4', proxy = true }}
+         webirc = [{{ password = 'word', from = ['::/0'] }}]
+         cloaks.suffix = 'users'
+         oper_class = [{{ name = 'idle' }}]
+         oper = [{{ name = 'a', password_hash = '{HASH}', class = 'idle' }}]"
+    );
+    let lists = [("blocklist", "[{zone = \"bl.test\", replies = [\"127.0.0.3\"]}]")];
+    let Config { settings, listen, trusted_proxies, warnings, .. } =
+        Folder::new().load_overridden(toml, &lists).unwrap();
+    assert_eq!(Vec::from_iter(listen.iter().map(|port| port.proxy)), [true, false, true]);
+    assert_eq!(trusted_proxies[0].0.to_string(), "10.0.0.5/32");
+    assert_eq!([&settings.gateways[0].password.0, &settings.cloaks.suffix], ["word", "users"]);
+    assert_eq!(settings.blocklists[0].replies[0].octets(), [127, 0, 0, 3]);
+    assert_eq!(settings.opers[0].class.as_ref(), Some(&settings.oper_classes[0].name));
+    assert!(matches!(&warnings[..], [only] if only.starts_with("webirc[1].from covers every")));
 }
 
 #[test]
@@ -302,7 +335,7 @@ fn meaning(toml: &str) -> Value {
     let (mut document, ..) =
         Source::read(Some(&Folder::new().write("a.toml", toml))).unwrap().parse(&[]).unwrap();
     document.listen.clear();
-    document.web.address = None;
+    (document.web.address, document.admin.address) = (None, None);
     Value::serialize(document).unwrap()
 }
 
@@ -321,7 +354,7 @@ fn the_template_shows_every_key_and_the_true_defaults() {
     assert_eq!((config.listen, config.warnings), (without_a_file, vec![]));
     assert_eq!(meaning(&uncommented(|line| !line.contains("# example"))), meaning(""));
     let mut shown = key_names(Toml::from_str(&uncommented(|_| true)).unwrap());
-    shown.push("listen.tls".into());
+    shown.extend(["listen.tls", "listen.proxy"].map(String::from));
     shown.sort();
     assert_eq!(shown, key_names(schema::outline()));
 }
@@ -336,12 +369,13 @@ fn the_manual_gives_every_key_and_its_true_default() {
     rows.sort();
     assert_eq!(Vec::from_iter(rows.iter().map(|row| row.0)), key_names(schema::outline()));
     for ((key, written), (_, default)) in rows.into_iter().zip(flatten(schema::outline())) {
+        let section = key.rsplit_once('.').unwrap().0;
+        let is_repeated = section == "mesh.peer" || schema::REPEATED_SECTIONS.contains(&section);
         match written.trim_matches('`') {
+            "none" if key == "oper.class" => assert_eq!(default.as_str(), Some("")),
             "none" => assert!(matches!(default, Value::Empty(..)), "{key} has a default"),
-            "required" => {
-                assert!(["listen.", "oper.", "mesh.peer."].iter().any(|it| key.starts_with(it)))
-            }
-            written if key == "listen.tls" => assert_eq!(written.parse().ok(), default.to_bool()),
+            "required" => assert!(is_repeated, "{key} is optional"),
+            written if is_repeated => assert_eq!(written.parse(), Ok(default), "{key}"),
             written => assert_eq!(meaning(&format!("{key} = {written}")), meaning(""), "{key}"),
         }
     }

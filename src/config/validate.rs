@@ -14,6 +14,7 @@ const MAX_NAME_LEN: usize = 63;
 const MAX_TEXT_LEN: usize = 200;
 const MAX_LISTENER_PROCESSES: usize = 64;
 const MAX_PORTS: usize = 64;
+const MAX_CONTACT_BURST: u32 = 10_000;
 /// Room for the longest line that a client may send, with its tags.
 const MIN_QUEUE: usize = 8 << 10;
 /// In KiB, as Argon2 counts it.
@@ -23,8 +24,15 @@ const MAX_HASH_MEMORY: u32 = 1 << 20;
 pub(super) fn document(document: &mut Document, warnings: &mut Vec<String>) -> Result<(), Fault> {
     let Document { server: section, listen, web, tls, lookup, contact, .. } = &*document;
     server(section)?;
-    ports(listen, web.address, document.mesh.address)?;
+    let single_ports = [
+        ("web.address", web.address),
+        ("mesh.address", document.mesh.address),
+        ("admin.address", document.admin.address),
+    ];
+    ports(listen, &single_ports)?;
     web.check(warnings)?;
+    document.admin.check(warnings)?;
+    super::admission::check(document, warnings)?;
     limits(&document.limits)?;
     require(
         tls.key.is_none() || tls.certificate.is_some(),
@@ -66,7 +74,8 @@ pub(super) fn document(document: &mut Document, warnings: &mut Vec<String>) -> R
         warnings.push("there is no [[mesh.peer]] section, so services reach no client".into());
     }
     let clients = Vec::from_iter(listen.iter().copied().chain(web.port()));
-    if tls.certificate.is_some() && !clients.is_empty() && !clients.iter().any(|port| port.tls) {
+    let has_tls = document.admin.speaks_tls() || clients.iter().any(|port| port.tls);
+    if tls.certificate.is_some() && !clients.is_empty() && !has_tls {
         warnings.push(
             "[tls] has no effect, since no [[listen]] or [web] section has tls = true".into(),
         );
@@ -78,7 +87,7 @@ pub(super) fn require(holds: bool, key: &str, problem: impl Into<String>) -> Res
     if holds { Ok(()) } else { Err(Fault::new(key, problem)) }
 }
 
-fn one_line(key: &str, text: &str) -> Result<(), Fault> {
+pub(super) fn one_line(key: &str, text: &str) -> Result<(), Fault> {
     require(
         text.len() <= MAX_TEXT_LEN && !text.contains(['\0', '\r', '\n']),
         key,
@@ -86,7 +95,7 @@ fn one_line(key: &str, text: &str) -> Result<(), Fault> {
     )
 }
 
-fn one_word(key: &str, word: &str) -> Result<(), Fault> {
+pub(super) fn one_word(key: &str, word: &str) -> Result<(), Fault> {
     let is_visible = !word.contains(|c: char| c.is_whitespace() || c.is_control());
     require(
         (1..=MAX_NAME_LEN).contains(&word.len()) && is_visible && !word.starts_with(':'),
@@ -128,11 +137,11 @@ fn server(server: &Server) -> Result<(), Fault> {
     )
 }
 
-fn ports(ports: &[Listen], web: Option<SocketAddr>, mesh: Option<SocketAddr>) -> Result<(), Fault> {
+fn ports(ports: &[Listen], single: &[(&str, Option<SocketAddr>)]) -> Result<(), Fault> {
     require(ports.len() <= MAX_PORTS, "listen", format!("keep to {MAX_PORTS} sections"))?;
     let keyed = (1..).zip(ports).map(|(n, port)| (format!("listen[{n}].address"), port.address));
-    let keyed = keyed.chain(web.map(|address| ("web.address".into(), address)));
-    let keyed = Vec::from_iter(keyed.chain(mesh.map(|address| ("mesh.address".into(), address))));
+    let single = single.iter().filter_map(|&(key, address)| Some((key.to_owned(), address?)));
+    let keyed = Vec::from_iter(keyed.chain(single));
     for (index, (key, address)) in keyed.iter().cloned().enumerate() {
         let mut earlier = keyed[..index].iter().map(|(_, address)| *address);
         let problem = match earlier.find(|other| overlap(address, *other)) {
@@ -166,6 +175,7 @@ fn limits(limits: &Limits) -> Result<(), Fault> {
         ("limits.flood_rate", limits.flood_rate as usize, 1),
         ("limits.receive_queue", limits.receive_queue.0, MIN_QUEUE),
         ("limits.send_queue", limits.send_queue.0, MIN_QUEUE),
+        ("limits.session_queue", limits.session_queue.0, MIN_QUEUE),
     ] {
         require(
             (least..=u32::MAX as usize).contains(&value),
@@ -173,6 +183,14 @@ fn limits(limits: &Limits) -> Result<(), Fault> {
             format!("{value} is out of range; use {least} to {}", u32::MAX),
         )?;
     }
+    require(
+        limits.contact_burst <= MAX_CONTACT_BURST,
+        "limits.contact_burst",
+        format!("use up to {MAX_CONTACT_BURST}, or 0 for no limit"),
+    )?;
+    positive_span("limits.contact_interval", limits.contact_interval)?;
+    positive_span("limits.filter_ban", limits.filter_ban)?;
+    positive_span("limits.session_timeout", limits.session_timeout)?;
     positive_span("limits.registration_timeout", limits.registration_timeout)?;
     positive_span("limits.ping_interval", limits.ping_interval)?;
     positive_span("limits.ping_timeout", limits.ping_timeout)
@@ -193,6 +211,7 @@ fn opers(opers: &mut [Oper]) -> Result<(), Fault> {
             &key("password_hash"),
             "it is not an Argon2 hash of at most 1 GiB; paste what `ermine hash-password` prints",
         )?;
+        oper.class.iter().try_for_each(|class| one_word(&key("class"), class))?;
         if let Some(fingerprint) = &mut oper.fingerprint {
             *fingerprint = fingerprint.replace(':', "").to_ascii_lowercase();
             require(

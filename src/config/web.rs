@@ -19,6 +19,7 @@ pub(super) struct Section {
     #[serde(deserialize_with = "some_address")]
     pub address: Option<SocketAddr>,
     pub tls: bool,
+    pub proxy: bool,
     pub origins: Vec<String>,
 }
 
@@ -28,19 +29,19 @@ fn some_address<'de, D: Deserializer<'de>>(from: D) -> Result<Option<SocketAddr>
 
 impl Section {
     pub fn check(&self, warnings: &mut Vec<String>) -> Result<(), Fault> {
-        let Self { address, tls, origins } = self;
+        let Self { address, tls, proxy, origins } = self;
         require(origins.len() <= MAX_ORIGINS, "web.origins", format!("keep to {MAX_ORIGINS}"))?;
         for (number, origin) in (1..).zip(origins) {
             ermine_listener::check_origin(origin)
                 .map_err(|error| Fault::new(format!("web.origins[{number}]"), error.to_string()))?;
         }
-        if address.is_none() && (*tls || !origins.is_empty()) {
+        if address.is_none() && (*tls || *proxy || !origins.is_empty()) {
             warnings.push("[web] has no effect without web.address".into());
         }
         Ok(())
     }
 
     pub fn port(&self) -> Option<Listen> {
-        self.address.map(|address| Listen { address, tls: self.tls, web: true })
+        self.address.map(|address| Listen { address, tls: self.tls, proxy: self.proxy, web: true })
     }
 }

@@ -13,6 +13,7 @@ use minicbor::{Decode, Encode};
 use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 
 use super::binary::Binary;
+use crate::program::Logging;
 
 /// A child that takes longer to answer is taken for dead. A large restore must fit in it.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
@@ -25,12 +26,12 @@ pub struct Child {
 }
 
 impl Child {
-    pub fn spawn(binary: &Binary, log_level: &str) -> anyhow::Result<Self> {
+    pub fn spawn(binary: &Binary, logging: Logging) -> anyhow::Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
         ours.set_read_timeout(Some(ANSWER_TIMEOUT))?;
         ours.set_write_timeout(Some(ANSWER_TIMEOUT))?;
         let mut command = binary.command();
-        command.args(["--log-level", log_level]).stdin(OwnedFd::from(theirs));
+        command.args(logging.arguments()).stdin(OwnedFd::from(theirs));
         let process = command.spawn().with_context(|| format!("cannot run {}", binary.program))?;
         Ok(Self::adopt(Pid::from_child(&process), ours))
     }

@@ -113,13 +113,13 @@ impl Supervisor {
             !publish || self.ircd.phase() == Some(Phase::Synced),
             "this node has not joined a network yet; wait until it has, or reload without --network"
         );
-        let level = self.plan.log_level.clone();
+        let logging = self.plan.logging();
         let mut warnings = config::load(self.config_file.as_deref())
             .map_err(anyhow::Error::from)
             .and_then(|config| self.apply(config))
             .context("the reload failed, and the old settings stay")?;
-        if level != self.plan.log_level {
-            warnings.push("the new log.level takes full effect at the next restart".into());
+        if logging != self.plan.logging() {
+            warnings.push("the change in [log] takes full effect at the next restart".into());
         }
         if publish {
             let published = self.insist(&ircd_control::Command::Publish, &[]);

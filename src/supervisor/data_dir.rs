@@ -4,7 +4,7 @@ use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::os::unix::net::UnixListener;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, anyhow, bail};
@@ -40,9 +40,14 @@ impl DataDir {
         Ok(Self { folder, socket, lock })
     }
 
+    /// It holds even if the folder is renamed.
+    pub fn path(&self) -> PathBuf {
+        program::path_of(&self.folder)
+    }
+
     /// A number above that of every earlier cold start, even if the clock or the folder was reset.
     pub fn next_epoch(&self) -> anyhow::Result<u32> {
-        let folder = program::path_of(&self.folder);
+        let folder = self.path();
         let (path, draft) = (folder.join("epoch"), folder.join("epoch.new"));
         let stored = fs::read_to_string(&path).ok().and_then(|text| text.trim().parse().ok());
         let seconds = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs());

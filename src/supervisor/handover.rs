@@ -80,6 +80,8 @@ pub struct PortRecord {
     tls: bool,
     #[serde(default)]
     web: bool,
+    #[serde(default)]
+    proxy: bool,
     socket: Slot,
 }
 
@@ -107,8 +109,8 @@ impl<'a> Outgoing<'a> {
     }
 
     fn port(&mut self, port: &'a Port) -> PortRecord {
-        let Port { wanted, tls, web, .. } = *port;
-        PortRecord { wanted, tls, web, socket: self.add(&port.socket) }
+        let Port { wanted, tls, web, proxy, .. } = *port;
+        PortRecord { wanted, tls, web, proxy, socket: self.add(&port.socket) }
     }
 
     fn child(&mut self, child: &'a Child) -> ChildRecord {
@@ -125,8 +127,8 @@ impl Incoming {
     }
 
     fn port(&mut self, record: PortRecord) -> anyhow::Result<Port> {
-        let PortRecord { wanted, tls, web, socket } = record;
-        Ok(Port { wanted, tls, web, socket: self.take(socket)? })
+        let PortRecord { wanted, tls, web, proxy, socket } = record;
+        Ok(Port { wanted, tls, web, proxy, socket: self.take(socket)? })
     }
 
     fn child(&mut self, record: ChildRecord) -> anyhow::Result<Child> {

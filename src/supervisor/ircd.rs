@@ -79,12 +79,12 @@ impl Supervisor {
         let (memory, cold) = match &self.ircd.memory {
             Some(memory) => (memory, None),
             None => {
-                let (epoch, settings) = (self.data_dir.next_epoch()?, self.plan.settings.clone());
+                let (epoch, settings) = (self.data_dir.next_epoch()?, self.plan.settings());
                 let node = self.plan.own.number;
                 (&*fresh.insert(empty_memory()?), Some(ColdStart { node, epoch, settings }))
             }
         };
-        let child = Child::spawn(&self.ircd.binary, &self.plan.log_level)?;
+        let child = Child::spawn(&self.ircd.binary, self.plan.logging())?;
         let is_cold = cold.is_some();
         match child.ask(&Command::Restore { cold }, &memory.each_ref().map(File::as_fd)) {
             Ok(Answer::Ready { version }) => self.ircd.version = version,
@@ -133,7 +133,7 @@ impl Supervisor {
 
     /// Returns its reason if the ircd refuses. One that is down is configured when it is back.
     pub fn configure_core(&mut self) -> Option<String> {
-        self.refusal_of(&Command::Configure(self.plan.settings.clone()), &[])
+        self.refusal_of(&Command::Configure(self.plan.settings()), &[])
     }
 
     /// As [`Self::configure_core`].
@@ -183,6 +183,7 @@ impl Supervisor {
         match self.ircd.child.as_ref().context("it is down")?.receive()? {
             Answer::Faulty(id, reason) => self.listeners.kill(id, &reason),
             Answer::Condition(condition) => self.ircd.condition = Some(condition),
+            Answer::Secret(secret) => self.adopt_secret(secret.0),
             Answer::ServicesLost => self.services.lose_link(),
             answer => return Ok(Some(answer)),
         }

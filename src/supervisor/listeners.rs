@@ -105,7 +105,7 @@ impl Listeners {
     }
 
     fn start(&mut self, plan: &Plan, ports: &[Port]) -> anyhow::Result<()> {
-        let child = Child::spawn(&self.binary, &plan.log_level)?;
+        let child = Child::spawn(&self.binary, plan.logging())?;
         let (id, generation) = (ListenerId(self.next_id), self.generation);
         self.next_id += 1;
         let listener = Listener { id, generation, accepting: true, child, linked: false };

@@ -13,6 +13,7 @@ mod events;
 mod handover;
 mod ircd;
 mod listeners;
+mod network_secret;
 mod plan;
 mod ports;
 mod services;
@@ -57,7 +58,7 @@ struct Supervisor {
 pub fn run(config_file: Option<&Path>, bootstrap_network: bool) -> anyhow::Result<()> {
     let signals = Signals::take_over()?;
     let config = config::load(config_file)?;
-    Program::Supervisor.begin(config.log_level);
+    Program::Supervisor.begin(config.logging);
     config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     allow_all_descriptors();
 

@@ -6,21 +6,28 @@ use anyhow::ensure;
 use ermine_ipc::ircd_control::{ListenerLimits, MeshSetup};
 use ermine_ipc::listener_control::{self, Identity, Setup};
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
+use super::network_secret;
 use super::ports::Port;
 use crate::config::{self, Config, Roles};
+use crate::program::{LogFormat, Logging};
 
 /// Part of the hand-over: give a new field a default.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Plan {
     pub name: String,
     pub has_file: bool,
-    /// The core's, as JSON.
-    pub settings: String,
+    /// The core's, as JSON, but for the secret.
+    settings: String,
+    #[serde(default)]
+    pub secret: String,
     pub listener_processes: usize,
     pub nameservers: Vec<SocketAddr>,
     pub ident_port: u16,
-    pub log_level: String,
+    log_level: String,
+    #[serde(default)]
+    log_format: LogFormat,
     /// The certificate chain and its key, as PEM.
     identity: Option<(String, String)>,
     /// `--bootstrap-network` was given, which holds until the server stops.
@@ -35,6 +42,8 @@ pub struct Plan {
     storage_url: Option<String>,
     #[serde(default)]
     web_origins: Vec<String>,
+    #[serde(default)]
+    trusted_proxies: Vec<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -53,6 +62,14 @@ impl Node {
 
 impl Plan {
     pub fn new(config: &Config, bootstrap_network: bool) -> anyhow::Result<Self> {
+        Self::with_secret(config, bootstrap_network, None)
+    }
+
+    fn with_secret(
+        config: &Config,
+        bootstrap_network: bool,
+        secret: Option<String>,
+    ) -> anyhow::Result<Self> {
         let key = config::key(&config.data_dir)?;
         let peers = config.peers_of(&key)?.into_iter();
         let peers = Vec::from_iter(peers.map(|peer| Node::new(peer.id, peer.address)));
@@ -62,28 +79,36 @@ impl Plan {
         let services = Some(&config.services).filter(|_| config.roles.services);
         Ok(Self {
             settings: serde_json::to_string(&settings)?,
+            secret: secret.map_or_else(|| network_secret::load(&config.data_dir), Ok)?,
             name: settings.name,
             has_file: config.file.is_some(),
             listener_processes: config.listener_processes,
             nameservers: config.nameservers.clone(),
             ident_port: config.ident_port,
-            log_level: config.log_level.to_string(),
+            log_level: config.logging.level.to_string(),
+            log_format: config.logging.format,
             identity: config.identity()?.map(|identity| (identity.chain, identity.key)),
             bootstrap_network,
             key: key.to_bytes(),
             own: Node::new(key.id(), config.mesh_address.map(|address| address.to_string())),
             peers,
             web_origins: config.web_origins.clone(),
+            trusted_proxies: config
+                .trusted_proxies
+                .iter()
+                .map(|range| range.0.to_string())
+                .collect(),
             roles: Some(config.roles),
             services: services.map(serde_json::to_string).transpose()?,
             storage_url: services.map(|services| services.storage_url.0.clone()),
         })
     }
 
-    /// The plan that follows this one. Only a cold start can take on another key, other roles or
-    /// another store.
+    /// The plan that follows this one. Only a cold start can take on another key or secret, other
+    /// roles or another store.
     pub fn successor(&self, config: &Config, cold: bool) -> anyhow::Result<Self> {
-        let plan = Self::new(config, self.bootstrap_network)?;
+        let secret = Some(self.secret.clone()).filter(|secret| !cold && !secret.is_empty());
+        let plan = Self::with_secret(config, self.bootstrap_network, secret)?;
         ensure!(
             cold || plan.own.id == self.own.id,
             "{} no longer holds the key of {}, as which the server runs; \
@@ -103,6 +128,18 @@ impl Plan {
         self.storage_url == other.storage_url
     }
 
+    /// The core's, as JSON.
+    pub fn settings(&self) -> String {
+        let mut settings: Map<_, _> = serde_json::from_str(&self.settings).unwrap_or_default();
+        settings.insert("secret".into(), self.secret.as_str().into());
+        Value::Object(settings).to_string()
+    }
+
+    pub fn logging(&self) -> Logging {
+        let level = self.log_level.parse().unwrap_or(tracing::Level::INFO);
+        Logging { level, format: self.log_format }
+    }
+
     pub fn serves_clients(&self) -> bool {
         self.roles.is_none_or(|roles| roles.ircd)
     }
@@ -115,14 +152,14 @@ impl Plan {
                 .filter(|_| port.tls)
                 .map(|(chain, key)| Identity { chain, key }),
             web: port.web.then(|| listener_control::Web { origins: self.web_origins.clone() }),
-            proxy: false,
+            proxy: port.proxy,
         };
         let ListenerLimits { send_queue, handshake_timeout_ms } = limits;
         Setup {
             ports: ports.iter().map(port).collect(),
             send_queue,
             handshake_timeout_ms,
-            trusted_proxies: Vec::new(),
+            trusted_proxies: self.trusted_proxies.clone(),
         }
     }
 

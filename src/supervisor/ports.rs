@@ -12,7 +12,7 @@ use ermine_ipc::ircd_control::Phase;
 use rustix::net::{self, AddressFamily, Shutdown, SocketFlags, SocketType, sockopt};
 
 use super::Supervisor;
-use crate::config::Config;
+use crate::config::{Config, Listen};
 use crate::program;
 
 /// The listener of a server that has just been killed may hold its ports a moment longer.
@@ -23,6 +23,7 @@ pub struct Port {
     pub wanted: SocketAddr,
     pub tls: bool,
     pub web: bool,
+    pub proxy: bool,
     pub socket: TcpListener,
 }
 
@@ -49,17 +50,17 @@ impl Ports {
         let mut held: Vec<&Port> = self.clients.iter().collect();
         let mut ports = Self::default();
         for listen in &config.listen {
-            let (wanted, tls, web) = (listen.address, listen.tls, listen.web);
+            let Listen { address: wanted, tls, web, proxy } = *listen;
             let old = held.iter().position(|port| port.wanted == wanted).map(|at| held.remove(at));
             let socket = obtain(wanted, old, open_to_clients)
                 .map_err(|error| config.bind_error(listen.key(), wanted, error))?;
-            ports.clients.push(Port { wanted, tls, web, socket });
+            ports.clients.push(Port { wanted, tls, web, proxy, socket });
         }
         if let Some(wanted) = config.mesh_address {
             let socket =
                 obtain(wanted, self.mesh.as_ref().filter(|old| old.wanted == wanted), true)
                     .map_err(|error| config.bind_error("mesh.address", wanted, error))?;
-            ports.mesh = Some(Port { wanted, tls: false, web: false, socket });
+            ports.mesh = Some(Port { wanted, tls: false, web: false, proxy: false, socket });
         }
         Ok(ports)
     }

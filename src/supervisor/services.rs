@@ -157,7 +157,7 @@ impl Supervisor {
             if !services.backoff.is_over() {
                 return Ok(());
             }
-            let child = Child::spawn(&services.binary, &self.plan.log_level);
+            let child = Child::spawn(&services.binary, self.plan.logging());
             let child = child.inspect_err(|_| services.backoff.died(Program::Services, false))?;
             (services.child, services.heard) = (Some(child), Instant::now());
         }

@@ -163,8 +163,8 @@ pub fn resume(config_file: Option<&Path>) -> anyhow::Result<()> {
     let signals = Signals::take_over()?;
     let (handover, mut fds) = Handover::receive()?;
     let config = config::load(config_file);
-    let old_level = handover.plan.log_level.parse().unwrap_or(tracing::Level::INFO);
-    Program::Supervisor.begin(config.as_ref().map_or(old_level, |config| config.log_level));
+    Program::Supervisor
+        .begin(config.as_ref().map_or(handover.plan.logging(), |config| config.logging));
     let caller: Option<UnixStream> = handover.caller.map(|slot| fds.take(slot)).transpose()?;
     let occasion = handover.occasion.clone();
     let is_restart = matches!(occasion, Occasion::Restart);

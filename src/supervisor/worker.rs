@@ -62,7 +62,7 @@ impl Supervisor {
     fn start_worker(&mut self) -> anyhow::Result<UnixStream> {
         let child = match &mut self.worker.child {
             Some(child) => child,
-            none => none.insert(Child::spawn(&self.worker.binary, &self.plan.log_level)?),
+            none => none.insert(Child::spawn(&self.worker.binary, self.plan.logging())?),
         };
         let (ircd_end, worker_end) = UnixStream::pair()?;
         let (nameservers, ident_port) = (self.plan.nameservers.clone(), self.plan.ident_port);

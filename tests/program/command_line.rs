@@ -65,10 +65,39 @@ fn a_port_that_is_about_to_be_freed_is_waited_for() {
 }
 
 #[test]
-fn sections_without_effect_are_warned_of() {
-    let server = Site::new().set("admin.address", "127.0.0.1:8068").start();
-    server.wait_for_log("[admin] has no effect");
-    assert!(server.ermine(&["check"]).stderr.contains("[admin] has no effect"));
+fn every_process_can_log_json_also_after_an_upgrade() {
+    let server = Site::new().set("log.format", "json").set("log.level", "debug").start();
+    server.ermine(&["upgrade"]).succeeds();
+    server.ermine(&["stop"]).succeeds();
+    let lines = Vec::from_iter(server.log().lines().map(|line| {
+        serde_json::from_str::<serde_json::Value>(line).unwrap_or_else(|_| panic!("{line}"))
+    }));
+    for module in ["ermine::supervisor", "ermine_shell", "ermine_services"] {
+        assert!(lines.iter().any(|line| line["target"].as_str().unwrap().starts_with(module)));
+    }
+    assert!(lines.iter().all(|line| line["message"].is_string() && line["level"].is_string()));
+}
+
+#[test]
+fn the_networks_secret_is_private_kept_and_never_logged() {
+    let mut server = Site::new().set("log.level", "trace").start();
+    let path = server.site.path("ermine-data/network.secret");
+    let secret = fs::read_to_string(&path).unwrap();
+    assert_eq!(
+        (secret.len(), fs::metadata(&path).unwrap().permissions().mode() & 0o777),
+        (64, 0o600)
+    );
+    fs::remove_file(&path).unwrap();
+    server.ermine(&["upgrade"]).succeeds();
+    server.ermine(&["restart"]).succeeds();
+    assert_eq!(fs::read_to_string(&path).unwrap(), secret);
+    server.ermine(&["stop"]).succeeds();
+    server.wait_for_exit();
+    assert!(!server.log().contains(&secret));
+    fs::write(&path, &secret[1..]).unwrap();
+    assert!(
+        !server.ermine(&["run"]).fails_with(&["network.secret", "delete"]).contains(&secret[1..])
+    );
 }
 
 #[test]
@@ -80,6 +109,7 @@ fn without_a_file_it_runs_from_variables_and_says_where_to_connect() {
     let web = format!("127.0.0.1:{}", free_port());
     run.envs([
         ("ERMINE_WEB__ADDRESS", &*web),
+        ("ERMINE_ADMIN__ADDRESS", "127.0.0.1:0"),
         ("ERMINE_LISTEN", &*format!("[{{address={plain}}}, {{address={tls}, tls=true}}]")),
         ("ERMINE_SERVER__NAME", "irc.variable"),
         ("ERMINE_LOOKUP__DNS", "false"),

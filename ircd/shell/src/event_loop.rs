@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 
 use ermine_core::{Request, Verdict};
 use ermine_ipc::control::{Channel, Received};
-use ermine_ipc::ircd_control::{Answer, Command, Condition};
+use ermine_ipc::ircd_control::{Answer, Command, Condition, NetworkSecret};
 use rustix::event::epoll::{Event, EventFlags};
 
 use crate::batch::{self, Draft, Entry};
@@ -47,6 +47,8 @@ struct Shell<L> {
     passwords: Passwords,
     /// What the supervisor was last told.
     condition: Option<Condition>,
+    /// Likewise.
+    secret: String,
     /// Whether the core may take services to be there.
     has_services: bool,
 }
@@ -83,6 +85,7 @@ impl<L: Logic> Shell<L> {
             wires,
             passwords,
             condition: None,
+            secret: String::new(),
             has_services: false,
         };
         shell.state.machine.requests = shell.state.machine.core.pending_requests();
@@ -211,6 +214,10 @@ impl<L: Logic> Shell<L> {
         for (id, reason) in machine.faulty.drain(..) {
             self.wires.detach(Source::Listener(id));
             self.control.send(&Answer::Faulty(id, reason), &[])?;
+        }
+        if let Some(secret) = machine.core.secret().filter(|secret| *secret != self.secret) {
+            secret.clone_into(&mut self.secret);
+            self.control.send(&Answer::Secret(NetworkSecret(secret.into())), &[])?;
         }
         let condition = machine.condition();
         if self.condition.replace(condition) != Some(condition) {

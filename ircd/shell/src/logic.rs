@@ -15,6 +15,7 @@ pub trait Logic: Sized {
     fn is_synced(&self) -> bool;
     fn settings(&self) -> &Settings;
     fn services_state(&self) -> ServicesState;
+    fn secret(&self) -> Option<&str>;
 }
 
 impl Logic for Core {
@@ -56,5 +57,9 @@ impl Logic for Core {
 
     fn services_state(&self) -> ServicesState {
         Core::services_state(self)
+    }
+
+    fn secret(&self) -> Option<&str> {
+        Core::secret(self)
     }
 }

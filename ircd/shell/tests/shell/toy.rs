@@ -148,6 +148,10 @@ impl Logic for Toy {
         ServicesState::Absent
     }
 
+    fn secret(&self) -> Option<&str> {
+        None
+    }
+
     fn settings(&self) -> &Settings {
         static DEFAULTS: LazyLock<Settings> = LazyLock::new(Settings::default);
         &DEFAULTS
