@@ -44,7 +44,7 @@ pub struct Endpoint {
     /// SHA-256 of the client's certificate, in lower-case hex.
     #[n(3)]
     pub fingerprint: Option<String>,
-    /// It came by WebSocket.
+    /// It came to a web port: by WebSocket, or as an HTTP request.
     #[cbor(n(4), default)]
     pub is_web: bool,
     /// A trusted proxy named `peer`, so there is no ident server to ask.

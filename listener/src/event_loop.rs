@@ -16,6 +16,8 @@ use rustix::net::{RecvFlags, recv};
 use crate::Error;
 use crate::clients::Clients;
 use crate::ports::Ports;
+use crate::proxies::Trusted;
+use crate::traffic;
 use crate::turns::{Lane, WINDOW};
 use crate::uplink::Uplink;
 
@@ -122,8 +124,8 @@ impl EventLoop {
                 self.clients.is_empty() && self.uplink.link.unacknowledged_bytes() == 0
             }
             Duty::StoppingBy(deadline) => {
-                let orders_to_come = self.uplink.is_attached() && self.clients.open_count() > 0;
-                if !orders_to_come && !self.clients.has_backlog() {
+                let orders_to_come = self.uplink.is_attached() && self.clients.awaits_orders();
+                if !orders_to_come && self.clients.queued_bytes() == 0 {
                     *deadline = (*deadline).min(now + STOP_LINGER);
                 }
                 self.clients.is_empty() || now >= *deadline
@@ -166,9 +168,13 @@ impl EventLoop {
         let registry = self.poll.registry();
         match command {
             Command::Configure(setup) => {
+                let trusted = Trusted::new(&setup.trusted_proxies)?;
                 if self.duty == Duty::Serving {
                     self.ports.replace(&setup.ports, sockets, registry)?;
                 }
+                // A connection that is kept alive must not keep an origin that was taken away.
+                self.clients.wind_down_http(|origins| !self.ports.serves(origins));
+                self.clients.trusted = trusted;
                 self.clients.send_queue = setup.send_queue.try_into().unwrap_or(usize::MAX);
                 self.clients.handshake_timeout =
                     Duration::from_millis(setup.handshake_timeout_ms).min(MAX_HANDSHAKE_TIMEOUT);
@@ -181,13 +187,17 @@ impl EventLoop {
             Command::Retire | Command::Stop if matches!(self.duty, Duty::StoppingBy(_)) => {}
             Command::Retire => {
                 self.ports.close(registry);
+                self.clients.wind_down_http(|_| true);
                 self.duty = Duty::Retired;
             }
             Command::Stop => {
                 self.ports.close(registry);
+                self.clients.wind_down_http(|_| true);
                 self.duty = Duty::StoppingBy(now + STOP_WITHIN);
             }
-            Command::Traffic => return Ok(Answer::Traffic(Default::default())),
+            Command::Traffic => {
+                return Ok(Answer::Traffic(traffic::totals(self.clients.queued_bytes())));
+            }
             Command::Status => {
                 return Ok(Answer::Status { connections: self.clients.open_count() as u64 });
             }

@@ -1,4 +1,5 @@
-//! The process that owns Ermine's client sockets. It knows lines, and nothing of users or channels.
+//! The process that owns Ermine's client sockets. It knows lines and HTTP requests, and nothing of
+//! users or channels.
 //!
 //! The invariant: each line that a client sends reaches the ircd once and in order, and so does each
 //! line on its way back, however often the ircd is replaced. No client can delay another, or make
@@ -10,9 +11,11 @@ mod event_loop;
 mod identity;
 mod lines;
 mod ports;
+mod proxies;
 mod reserve;
 mod stream;
 mod tls;
+mod traffic;
 mod turns;
 mod uplink;
 mod web;
@@ -33,6 +36,8 @@ pub enum Error {
     Tls(#[from] rustls::Error),
     #[error(r#"write a scheme and a host with no path, like "https://chat.example.net", or "*""#)]
     Origin,
+    #[error("the trusted proxy {0:?} is no address or range; write one like \"10.0.0.0/8\"")]
+    TrustedProxy(String),
     #[error("{received} of {expected} sockets reached the listener; raise the limit on open files")]
     Descriptors { expected: usize, received: usize },
     #[error("the listener's channel to the supervisor failed: {0}")]

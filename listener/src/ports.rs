@@ -16,6 +16,7 @@ use crate::event_loop::PORTS;
 use crate::reserve::Reserve;
 use crate::stream::Stream;
 use crate::tls::Session;
+use crate::traffic::{ACCEPTED, Dropped};
 use crate::uplink::Uplink;
 use crate::web::{Origins, Refusal, Web};
 use crate::{Error, identity};
@@ -26,12 +27,13 @@ const RETRY_AFTER: Duration = Duration::from_millis(100);
 const WARN_EVERY: Duration = Duration::from_secs(60);
 const SERVER_FULL: &[u8] = b"ERROR :This server is full; try again later\r\n";
 const WEB_FULL: Refusal =
-    Refusal::new("503 Service Unavailable", "This server is full; try again later.");
+    Refusal::new(503, "This server is full; try again later.").with_headers("Retry-After: 5\r\n");
 
 struct Listening {
     socket: TcpListener,
     tls: Option<Arc<ServerConfig>>,
     web: Option<Arc<Origins>>,
+    proxy: bool,
 }
 
 impl Listening {
@@ -42,14 +44,20 @@ impl Listening {
         let socket = std::net::TcpListener::from(socket);
         socket.set_nonblocking(true)?;
         let socket = TcpListener::from_std(socket);
-        Ok(Self { socket, tls: tls.transpose()?, web: web.transpose()?.map(Arc::new) })
+        Ok(Self {
+            socket,
+            tls: tls.transpose()?,
+            web: web.transpose()?.map(Arc::new),
+            proxy: port.proxy,
+        })
     }
 
     /// A TLS client is told nothing, since that would take a handshake and a descriptor to hold it.
     fn refuse(&self, mut socket: TcpStream) {
+        Dropped::NoDescriptors.count();
         let _ = match (&self.tls, &self.web) {
             (Some(_), _) => return,
-            (None, Some(_)) => socket.write(WEB_FULL.response(None).as_bytes()),
+            (None, Some(_)) => socket.write(&WEB_FULL.unprompted()),
             (None, None) => socket.write(SERVER_FULL),
         };
         // Unread input would turn the close into a reset.
@@ -95,6 +103,11 @@ impl Ports {
         unwatch(std::mem::take(&mut self.listening), registry);
     }
 
+    /// Whether some port admits just these origins.
+    pub fn serves(&self, origins: &Origins) -> bool {
+        self.listening.iter().any(|port| port.web.as_deref() == Some(origins))
+    }
+
     pub fn note_event(&mut self, now: Instant) {
         self.due.get_or_insert(now);
     }
@@ -138,25 +151,28 @@ impl Ports {
     ) -> io::Result<()> {
         self.reserve.refill();
         let listener = &self.listening[port].socket;
-        let mut socket = match listener.accept() {
-            Ok((socket, _)) => socket,
+        let ((mut socket, peer), is_on_reserve) = match listener.accept() {
+            Ok(accepted) => (accepted, false),
             Err(error) if is_out_of_descriptors(&error) && self.reserve.release_one() => {
-                let (socket, _) = listener.accept()?;
+                let accepted = listener.accept()?;
                 self.warn(&error, now);
-                // A handshake that has stalled must not keep a newcomer out.
-                if !clients.drop_oldest_handshake() {
-                    self.listening[port].refuse(socket);
-                    return Ok(());
-                }
-                socket
+                (accepted, true)
             }
             Err(error) => return Err(error),
         };
-        let Some(token) = clients.next_token() else {
-            self.listening[port].refuse(socket);
+        ACCEPTED.add(1);
+        let listening @ Listening { tls, web, proxy, .. } = &self.listening[port];
+        if *proxy && !clients.trusted.contains(peer.ip()) {
+            tracing::debug!("refused {peer} on a port for proxies: it is not in proxy.trusted");
+            Dropped::Proxy.count();
+            return Ok(());
+        }
+        // A handshake that has stalled must not keep a newcomer out.
+        let has_room = !is_on_reserve || clients.drop_oldest_handshake(Dropped::NoDescriptors);
+        let Some(token) = clients.next_token().filter(|_| has_room) else {
+            listening.refuse(socket);
             return Ok(());
         };
-        let Listening { tls, web, .. } = &self.listening[port];
         let web = web.clone().map(Web::new);
         let session = tls.clone().map(Session::new).transpose().map_err(io::Error::other)?;
         socket.set_nodelay(true)?;
@@ -164,7 +180,7 @@ impl Ports {
         let interest = Interest::READABLE | Interest::WRITABLE;
         registry.register(&mut socket, mio::Token(token.0 as usize), interest)?;
         uplink.batch.admit(token);
-        clients.insert(Stream::new(socket, session, web), now, &mut uplink.link);
+        clients.insert(Stream::new(socket, *proxy, session, web), now, &mut uplink.link);
         Ok(())
     }
 

@@ -1,4 +1,5 @@
-//! A client's socket, with or without TLS and WebSocket, and the bytes that the kernel has not taken yet.
+//! A client's socket with its layers (a PROXY header, TLS, HTTP or WebSocket), and the bytes that
+//! the kernel has not taken yet.
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
@@ -7,8 +8,10 @@ use std::net::{Shutdown, SocketAddr};
 use ermine_ipc::clients::{CLOSED_BY_CLIENT, Endpoint};
 use mio::net::TcpStream;
 
+use crate::proxies::{BadHeader, Header, Trusted};
 use crate::tls::{Failed, Session};
-use crate::web::{Ended, Web};
+use crate::traffic::{Dropped, RECEIVED_BYTES, SENT_BYTES};
+use crate::web::{Ended, Forwarded, Http, Upgrade, Web};
 
 /// The most that a client is read in one turn.
 const READ_LEN: usize = 8 << 10;
@@ -55,6 +58,7 @@ enum Output {
 
 pub struct Stream {
     socket: TcpStream,
+    proxy: Option<Box<Header>>,
     tls: Option<Box<Session>>,
     web: Option<Box<Web>>,
     /// Unallocated unless the kernel's buffer is full.
@@ -65,9 +69,10 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub fn new(socket: TcpStream, tls: Option<Session>, web: Option<Web>) -> Self {
+    pub fn new(socket: TcpStream, proxy: bool, tls: Option<Session>, web: Option<Web>) -> Self {
         Self {
             socket,
+            proxy: proxy.then(|| Box::new(Header::Awaited(Vec::new()))),
             tls: tls.map(Box::new),
             web: web.map(Box::new),
             backlog: VecDeque::new(),
@@ -78,20 +83,58 @@ impl Stream {
     }
 
     pub fn is_handshaking(&self) -> bool {
+        self.awaits_proxy_header() || self.is_in_tls_handshake() || self.http().is_some()
+    }
+
+    pub fn awaits_proxy_header(&self) -> bool {
+        matches!(self.proxy.as_deref(), Some(Header::Awaited(_)))
+    }
+
+    pub fn is_in_tls_handshake(&self) -> bool {
         self.tls.as_ref().is_some_and(|tls| tls.is_handshaking())
-            || self.web.as_ref().is_some_and(|web| !web.is_upgraded())
+    }
+
+    pub fn http(&self) -> Option<&Http> {
+        if let Some(Web::Http(http)) = self.web.as_deref() { Some(http) } else { None }
+    }
+
+    pub fn http_mut(&mut self) -> Option<&mut Http> {
+        if let Some(Web::Http(http)) = self.web.as_deref_mut() { Some(http) } else { None }
+    }
+
+    /// Whether it is an HTTP connection with no request or response under way.
+    pub fn is_idle(&self) -> bool {
+        self.backlog.is_empty() && self.http().is_some_and(Http::is_idle)
     }
 
     pub fn endpoint(&self) -> io::Result<Endpoint> {
-        let canonical = |at: SocketAddr| SocketAddr::new(at.ip().to_canonical(), at.port());
+        let relayed = if let Some(Header::Read(it)) = self.proxy.as_deref() { *it } else { None };
+        let (peer, local) = match relayed {
+            Some(relayed) => (relayed.peer, relayed.local),
+            None => (self.socket.peer_addr()?, self.socket.local_addr()?),
+        };
+        // If the proxy ended the client's TLS, a certificate on this hop is the proxy's own.
+        let proxy_ended_tls = relayed.is_some_and(|relayed| relayed.tls);
+        let clients_tls = self.tls.as_ref().filter(|_| !proxy_ended_tls);
         Ok(Endpoint {
-            peer: canonical(self.socket.peer_addr()?),
-            local: canonical(self.socket.local_addr()?),
-            tls: self.tls.is_some(),
+            peer: canonical(peer),
+            local: canonical(local),
+            tls: self.tls.is_some() || proxy_ended_tls,
             is_web: self.web.is_some(),
-            is_proxied: false,
-            fingerprint: self.tls.as_ref().and_then(|tls| tls.fingerprint()),
+            is_proxied: relayed.is_some(),
+            fingerprint: clients_tls.and_then(|tls| tls.fingerprint()),
         })
+    }
+
+    /// The endpoint of one HTTP request.
+    pub fn endpoint_for(&self, forwarded: Forwarded, trusted: &Trusted) -> io::Result<Endpoint> {
+        let mut endpoint = self.endpoint()?;
+        // After a PROXY header that names nobody, there is no telling who wrote the request.
+        let is_sender_known = self.proxy.is_none() || endpoint.is_proxied;
+        if is_sender_known && trusted.contains(endpoint.peer.ip()) {
+            forwarded.apply(&mut endpoint);
+        }
+        Ok(endpoint)
     }
 
     pub fn backlog_len(&self) -> usize {
@@ -109,18 +152,52 @@ impl Stream {
         self.output == Output::Abandoned || (self.output == Output::Finished && self.read_to_end)
     }
 
+    /// Reads once, and leaves with the kernel what follows the header, so no other read knows of it.
+    pub fn read_proxy_header(&mut self, scratch: &mut Scratch) -> Result<Rest, BadHeader> {
+        let len = match self.socket.peek(&mut scratch.read).map_err(|error| error.kind()) {
+            Err(ErrorKind::WouldBlock) => return Ok(Rest::Nothing),
+            Err(ErrorKind::Interrupted) => return Ok(Rest::More),
+            Ok(0) | Err(_) => return Err(BadHeader),
+            Ok(len) => len,
+        };
+        let used = self.proxy.as_mut().ok_or(BadHeader)?.receive(&scratch.read[..len])?;
+        let (taken, _) = self.read_socket(&mut scratch.read[..used]);
+        if taken == used { Ok(Rest::More) } else { Err(BadHeader) }
+    }
+
     /// Reads once, and returns the text.
     pub fn read<'a>(&mut self, scratch: &'a mut Scratch) -> (&'a [u8], Rest) {
         let Scratch { read, plain, wire, lines, frames } = scratch;
-        let (bytes, mut rest) = self.read_through_tls(read, plain, wire);
-        let Some(web) = &mut self.web else { return (bytes, rest) };
+        let (bytes, rest) = self.read_through_tls(read, plain, wire);
+        if self.web.is_none() {
+            return (bytes, rest);
+        }
+        let ended = self.pass_to_web(bytes, lines, frames, wire);
+        (lines, ended.unwrap_or(rest))
+    }
+
+    /// Turns to WebSocket, and returns the text that came with the request.
+    pub fn upgrade<'a>(&mut self, upgrade: Upgrade, scratch: &'a mut Scratch) -> (&'a [u8], Rest) {
+        self.write_http(upgrade.response.as_bytes(), scratch);
+        self.web = Some(Box::new(Web::Open(upgrade.socket)));
+        let Scratch { wire, lines, frames, .. } = scratch;
+        let ended = self.pass_to_web(&upgrade.early, lines, frames, wire);
+        (lines, ended.unwrap_or(Rest::Ending))
+    }
+
+    /// Returns [`Rest::Ended`] or nothing.
+    fn pass_to_web(
+        &mut self,
+        bytes: &[u8],
+        lines: &mut Vec<u8>,
+        frames: &mut Vec<u8>,
+        wire: &mut Vec<u8>,
+    ) -> Option<Rest> {
         lines.clear();
         frames.clear();
-        if let Err(Ended(reason)) = web.receive(bytes, lines, frames) {
-            rest = Rest::Ended(reason);
-        }
+        let outcome = self.web.as_mut()?.receive(bytes, lines, frames);
         self.write_through_tls(frames, wire);
-        (lines, rest)
+        outcome.err().map(|Ended(reason)| Rest::Ended(reason))
     }
 
     fn read_through_tls<'a>(
@@ -141,6 +218,7 @@ impl Stream {
             self.write_wire(wire);
         }
         if let Err(Failed) = outcome {
+            Dropped::Tls.count();
             self.abandon_output();
             rest = Rest::Ended("TLS error");
         }
@@ -153,7 +231,7 @@ impl Stream {
     }
 
     fn read_socket(&mut self, buffer: &mut [u8]) -> (usize, Rest) {
-        let reason = match self.socket.read(buffer) {
+        let reason = match self.socket.read(buffer).inspect(|&len| RECEIVED_BYTES.add(len)) {
             Ok(0) => CLOSED_BY_CLIENT,
             Ok(len) if len == buffer.len() => return (len, Rest::More),
             Ok(len) if self.hung_up => return (len, Rest::Ending),
@@ -176,6 +254,10 @@ impl Stream {
         scratch.frames.clear();
         web.send(text, &mut scratch.frames);
         self.write_through_tls(&scratch.frames, &mut scratch.wire);
+    }
+
+    pub fn write_http(&mut self, response: &[u8], scratch: &mut Scratch) {
+        self.write_through_tls(response, &mut scratch.wire);
     }
 
     fn write_through_tls(&mut self, bytes: &[u8], wire: &mut Vec<u8>) {
@@ -246,12 +328,17 @@ impl Stream {
     }
 }
 
+/// A port that takes both families shows IPv4 addresses in IPv6 form.
+pub fn canonical(at: SocketAddr) -> SocketAddr {
+    SocketAddr::new(at.ip().to_canonical(), at.port())
+}
+
 fn write_some(mut socket: &TcpStream, bytes: &[u8]) -> io::Result<usize> {
     loop {
         match socket.write(bytes) {
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
             Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(0),
-            outcome => return outcome,
+            outcome => return outcome.inspect(|&len| SENT_BYTES.add(len)),
         }
     }
 }

@@ -82,7 +82,7 @@ impl Uplink {
 
     /// Reads the ircd's orders and carries them out, with one write to each client.
     pub fn obey(&mut self, clients: &mut Clients, registry: &Registry, now: Instant) {
-        match self.read_orders(clients) {
+        match self.read_orders(clients, now) {
             Ok(Filled::More | Filled::Drained) => {}
             Ok(Filled::Closed) => self.detach(registry),
             Err(error) => {
@@ -107,7 +107,7 @@ impl Uplink {
         }
     }
 
-    fn read_orders(&mut self, clients: &mut Clients) -> Result<Filled, frame::Error> {
+    fn read_orders(&mut self, clients: &mut Clients, now: Instant) -> Result<Filled, frame::Error> {
         let Some(attached) = &mut self.attached else { return Ok(Filled::Drained) };
         for _ in 0..READS_PER_ROUND {
             if !attached.readable || self.batch.is_full() {
@@ -122,7 +122,7 @@ impl Uplink {
                 for record in self.link.receive(body)? {
                     match frame::decode(record) {
                         Ok(Some(order)) => {
-                            take_order(order, &mut self.batch, &mut self.deferred, clients);
+                            take_order(order, &mut self.batch, &mut self.deferred, clients, now);
                         }
                         Ok(None) => {}
                         // It counts as delivered, as do those after it, so they must not be lost.
@@ -169,6 +169,7 @@ fn take_order(
     batch: &mut Batch,
     deferred: &mut Vec<Deferred>,
     clients: &mut Clients,
+    now: Instant,
 ) {
     match order {
         Order::Send(receivers, text) => batch.add(receivers.iter(), text),
@@ -176,6 +177,6 @@ fn take_order(
         Order::ReportDrained(token) => deferred.push(Deferred::ReportDrained(token)),
         Order::Pause(token) => clients.set_paused(token, true),
         Order::Resume(token) => clients.set_paused(token, false),
-        Order::Respond(..) => {}
+        Order::Respond(token, status, json) => clients.respond(token, status, json, now),
     }
 }

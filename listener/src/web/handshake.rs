@@ -5,25 +5,21 @@ use base64::engine::general_purpose::STANDARD;
 use ring::digest::{SHA1_FOR_LEGACY_USE_ONLY, digest};
 
 use super::frames::Opcode;
-use super::http::{Refusal, Request};
 use super::origins::Origins;
+use super::request::Request;
+use super::response::Refusal;
 
 const KEY_SUFFIX: &[u8] = b"258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
 const KEY_LEN: usize = 16;
 const SUBPROTOCOLS: [(&str, Opcode); 2] =
     [("text.ircv3.net", Opcode::Text), ("binary.ircv3.net", Opcode::Binary)];
 
-const NOT_GET: Refusal = Refusal::new("405 Method Not Allowed", "Open a WebSocket with GET.")
-    .with_headers("Allow: GET\r\n");
-const NOT_WEBSOCKET: Refusal =
-    Refusal::new("426 Upgrade Required", "This is IRC over WebSocket, version 13.")
-        .with_headers("Upgrade: websocket\r\nSec-WebSocket-Version: 13\r\nConnection: upgrade\r\n");
+const NOT_GET: Refusal =
+    Refusal::new(405, "Open a WebSocket with GET.").with_headers("Allow: GET\r\n");
+const NOT_WEBSOCKET: Refusal = Refusal::new(426, "This is IRC over WebSocket, version 13.")
+    .with_headers("Upgrade: websocket\r\nSec-WebSocket-Version: 13\r\nConnection: upgrade\r\n");
 const NO_HOST: Refusal = Refusal::bad_request("A WebSocket needs HTTP/1.1 and a Host header.");
 const BAD_KEY: Refusal = Refusal::bad_request("Sec-WebSocket-Key must be 16 bytes in base64.");
-const FOREIGN: Refusal = Refusal::new(
-    "403 Forbidden",
-    "Pages from this origin may not connect. The operator can add it to web.origins.",
-);
 
 /// The response, and the kind of message that the client is to be sent.
 pub fn accept(request: &Request<'_>, origins: &Origins) -> Result<(String, Opcode), Refusal> {
@@ -36,15 +32,10 @@ pub fn accept(request: &Request<'_>, origins: &Origins) -> Result<(String, Opcod
     {
         return Err(NOT_WEBSOCKET);
     }
-    let host = request.header("Host")?.filter(|_| request.is_http_1_1).ok_or(NO_HOST)?;
+    request.header("Host")?.filter(|_| request.is_http_1_1).ok_or(NO_HOST)?;
     let is_key = |key: &&[u8]| STANDARD.decode(key).is_ok_and(|key| key.len() == KEY_LEN);
     let key = request.header("Sec-WebSocket-Key")?.filter(is_key).ok_or(BAD_KEY)?;
-    if let Some(origin) = request.header("Origin")?.map(String::from_utf8_lossy)
-        && !origins.admit(&origin, &String::from_utf8_lossy(host))
-    {
-        tracing::debug!("refused a WebSocket from {origin:?}, which is not in web.origins");
-        return Err(FOREIGN);
-    }
+    origins.check(request)?;
 
     let proof = STANDARD.encode(digest(&SHA1_FOR_LEGACY_USE_ONLY, &[key, KEY_SUFFIX].concat()));
     let agreed = request

@@ -2,10 +2,16 @@
 
 use std::net::Ipv6Addr;
 
+use super::request::Request;
+use super::response::Refusal;
 use crate::Error;
 
 const ANY: &str = "*";
 const MAX_LEN: usize = 300;
+const FOREIGN: Refusal = Refusal::new(
+    403,
+    "Pages from this origin may not connect. The operator can add it to web.origins.",
+);
 
 #[derive(Debug, PartialEq, Eq)]
 struct Origin {
@@ -39,6 +45,7 @@ impl Origin {
     }
 }
 
+#[derive(PartialEq, Eq)]
 pub struct Origins {
     listed: Vec<Origin>,
     any: bool,
@@ -54,8 +61,21 @@ impl Origins {
         Ok(Self { listed: listed.collect::<Result<_, _>>()?, any, secure })
     }
 
+    /// The origin of the page that sent `request`, if a page did.
+    pub fn check(&self, request: &Request<'_>) -> Result<Option<String>, Refusal> {
+        let Some(origin) = request.header("Origin")?.map(String::from_utf8_lossy) else {
+            return Ok(None);
+        };
+        let host = String::from_utf8_lossy(request.header("Host")?.unwrap_or_default());
+        if !self.admit(&origin, &host) {
+            tracing::debug!("refused a request from {origin:?}, which is not in web.origins");
+            return Err(FOREIGN);
+        }
+        Ok(Some(origin.into_owned()))
+    }
+
     /// Whether a page from `origin` may connect to the server that it calls `host`.
-    pub fn admit(&self, origin: &str, host: &str) -> bool {
+    fn admit(&self, origin: &str, host: &str) -> bool {
         let is_own = |page: &Origin| {
             // A plain port may be behind a proxy that adds TLS, so it can be either scheme.
             (page.scheme == "https" || (page.scheme == "http" && !self.secure))

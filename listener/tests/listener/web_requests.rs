@@ -77,10 +77,10 @@ fn a_request_may_be_spelt_and_cut_as_its_client_likes() {
 fn any_other_request_gets_a_plain_error_and_never_reaches_the_ircd() {
     let (mut listener, good) = (web_listener(), request("/", ""));
     for (status, asked) in [
-        (426, "GET / HTTP/1.1\r\nHost: irc.test\r\n\r\n".into()),
+        (426, "GET /ws HTTP/1.1\r\nHost: irc.test\r\n\r\n".into()),
         (426, good.replace("Version: 13", "Version: 8")),
         (426, good.replace("Connection: Upgrade", "Connection: close")),
-        (404, request("/favicon.ico", "")),
+        (404, request("/nothing.ico", "")),
         (405, format!("POST / HTTP/1.1\r\nContent-Length: 99999\r\n\r\n{}", "x".repeat(99_999))),
         (400, good.replace("HTTP/1.1", "HTTP/1.0")),
         (400, good.replace("Host:", "Guest:")),

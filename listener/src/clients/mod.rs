@@ -1,14 +1,22 @@
 //! The table of connections, and the life of each from acceptance to close.
 
-use std::collections::BTreeSet;
+mod connection;
+mod phases;
+mod requests;
+mod visitors;
+
 use std::time::{Duration, Instant};
 
+use connection::Connection;
 use ermine_ipc::clients::{Report, Token};
 use ermine_ipc::link::Link;
 use mio::event::Event;
+use phases::{Phase, Phases};
+use visitors::Visitors;
 
-use crate::lines::{Line, Splitter};
+use crate::proxies::{BadHeader, Trusted};
 use crate::stream::{Rest, Scratch, Stream};
+use crate::traffic::Dropped;
 use crate::turns::{Lane, Turns};
 
 /// How long a closed connection has to take its last lines.
@@ -16,78 +24,16 @@ const LINGER: Duration = Duration::from_secs(3);
 /// Past this many, a new handshake displaces the oldest.
 const MAX_HANDSHAKES: usize = 10_240;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Phase {
-    /// The ircd has not heard of it. It has until this time.
-    Handshaking(Instant),
-    Open,
-    /// Reported as closed. Replies are still written, until the ircd closes it too.
-    Ended,
-    /// The ircd has let go of it, or never heard of it. It has until this time.
-    Lingering(Instant),
-}
-
-struct Connection {
-    stream: Stream,
-    splitter: Splitter,
-    phase: Phase,
-    /// Where it waits for a turn. An entry in any other lane is stale.
-    lane: Option<Lane>,
-    /// The kernel may hold input for which no further event will come.
-    readable: bool,
-    paused: bool,
-    owes_drained: bool,
-}
-
-impl Connection {
-    fn ask_for_turn(&mut self, token: Token, lane: Lane, turns: &mut Turns) {
-        let lane = match self.phase {
-            _ if !self.readable => return,
-            Phase::Handshaking(_) | Phase::Lingering(_) => Lane::Unmetered,
-            Phase::Open if !self.paused => self.lane.unwrap_or(lane),
-            Phase::Open | Phase::Ended => return,
-        };
-        if self.lane.replace(lane) != Some(lane) {
-            turns.push(lane, token);
-        }
-    }
-
-    fn end(&mut self, token: Token, reason: &str, link: &mut Link) {
-        if self.phase == Phase::Open {
-            self.phase = Phase::Ended;
-            link.push(&Report::Closed(token, reason));
-        }
-    }
-
-    fn enforce_send_queue(&mut self, token: Token, limit: usize, link: &mut Link) {
-        if self.stream.backlog_len() > limit {
-            // The kernel signals room only once a third of its buffer is free, so it may have some.
-            self.stream.flush();
-            if self.stream.backlog_len() > limit {
-                self.stream.abandon_output();
-                self.end(token, "SendQ exceeded", link);
-            }
-            self.report_if_drained(token, link);
-        }
-    }
-
-    fn report_if_drained(&mut self, token: Token, link: &mut Link) {
-        if self.owes_drained && self.stream.backlog_len() == 0 {
-            self.owes_drained = false;
-            link.push(&Report::Drained(token));
-        }
-    }
-}
-
 #[derive(Default)]
 pub struct Clients {
     pub send_queue: usize,
     pub handshake_timeout: Duration,
+    pub trusted: Trusted,
     pub turns: Turns,
     slots: Vec<Option<Connection>>,
     vacant: Vec<Token>,
-    handshakes: BTreeSet<(Instant, Token)>,
-    lingering: BTreeSet<(Instant, Token)>,
+    phases: Phases,
+    visitors: Visitors,
     scratch: Scratch,
 }
 
@@ -102,11 +48,16 @@ impl Clients {
 
     /// How many connections the ircd knows of and has not closed.
     pub fn open_count(&self) -> usize {
-        self.slots.len() - self.vacant.len() - self.handshakes.len() - self.lingering.len()
+        let Phases { handshaking, lingering, asking } = &self.phases;
+        self.slots.len() - self.vacant.len() - handshaking.len() - lingering.len() - asking
     }
 
-    pub fn has_backlog(&self) -> bool {
-        self.slots.iter().flatten().any(|connection| connection.stream.backlog_len() > 0)
+    pub fn awaits_orders(&self) -> bool {
+        self.open_count() + self.phases.asking > 0
+    }
+
+    pub fn queued_bytes(&self) -> usize {
+        self.slots.iter().flatten().map(|connection| connection.stream.backlog_len()).sum()
     }
 
     /// The token for the next [`Clients::insert`], unless the table is full.
@@ -118,9 +69,7 @@ impl Clients {
     pub fn insert(&mut self, stream: Stream, now: Instant, link: &mut Link) {
         let Some(token) = self.next_token() else { return };
         let phase = if stream.is_handshaking() {
-            let deadline = now + self.handshake_timeout;
-            self.handshakes.insert((deadline, token));
-            Phase::Handshaking(deadline)
+            Phase::Handshaking(now + self.handshake_timeout)
         } else {
             let Ok(endpoint) = stream.endpoint() else { return };
             link.push(&Report::Opened(token, endpoint));
@@ -129,44 +78,49 @@ impl Clients {
         if self.vacant.pop().is_none() {
             self.slots.push(None);
         }
-        self.slots[token.0 as usize] = Some(Connection {
-            stream,
-            splitter: Splitter::default(),
-            phase,
-            lane: None,
-            readable: false,
-            paused: false,
-            owes_drained: false,
-        });
-        if self.handshakes.len() > MAX_HANDSHAKES {
-            self.drop_oldest_handshake();
+        let is_visitor = stream.http().is_some() && !stream.awaits_proxy_header();
+        self.phases.enter(token, phase);
+        self.slots[token.0 as usize] = Some(Connection::new(stream, phase));
+        if is_visitor {
+            self.admit_visitor(token);
+        }
+        if self.phases.handshaking.len() > MAX_HANDSHAKES {
+            self.drop_oldest_handshake(Dropped::HandshakeTimeout);
         }
     }
 
     fn remove(&mut self, token: Token) {
         let Some(connection) = self.slots[token.0 as usize].take() else { return };
         self.vacant.push(token);
-        if let Phase::Handshaking(deadline) | Phase::Lingering(deadline) = connection.phase {
-            self.handshakes.remove(&(deadline, token));
-            self.lingering.remove(&(deadline, token));
-        }
+        self.phases.leave(token, connection.phase);
+        self.visitors.remove(token);
     }
 
     /// Returns whether there was one.
-    pub fn drop_oldest_handshake(&mut self) -> bool {
-        self.handshakes.pop_first().map(|(_, token)| self.remove(token)).is_some()
-    }
-
-    fn next_expiry(&self) -> Option<(Instant, Token)> {
-        self.handshakes.first().into_iter().chain(self.lingering.first()).min().copied()
+    pub fn drop_oldest_handshake(&mut self, reason: Dropped) -> bool {
+        let Some(&(_, token)) = self.phases.handshaking.first() else { return false };
+        reason.count();
+        self.remove(token);
+        true
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.next_expiry().map(|(deadline, _)| deadline)
+        self.phases.next_expiry().map(|(deadline, _)| deadline)
     }
 
     pub fn expire(&mut self, now: Instant) {
-        while let Some((_, token)) = self.next_expiry().filter(|(deadline, _)| *deadline <= now) {
+        while let Some((_, token)) = self.phases.next_expiry().filter(|(due, _)| *due <= now)
+            && let Some(Connection { phase, stream, .. }) = find(&mut self.slots, token)
+        {
+            match phase {
+                Phase::Handshaking(_) if stream.is_idle() => {
+                    self.linger(token, now);
+                    continue;
+                }
+                Phase::Handshaking(_) if stream.awaits_proxy_header() => Dropped::Proxy.count(),
+                Phase::Handshaking(_) => Dropped::HandshakeTimeout.count(),
+                _ => {}
+            }
             self.remove(token);
         }
     }
@@ -178,12 +132,14 @@ impl Clients {
             connection.stream.note_hang_up();
         }
         if hung_up || event.is_readable() {
-            connection.readable = true;
-            connection.ask_for_turn(token, Lane::Brief, &mut self.turns);
+            connection.wake(token, &mut self.turns);
         }
         if (hung_up || event.is_writable()) && connection.stream.backlog_len() > 0 {
             connection.stream.flush();
             connection.report_if_drained(token, link);
+            if connection.stream.backlog_len() == 0 && connection.stream.http().is_some() {
+                connection.wake(token, &mut self.turns);
+            }
             self.remove_if_spent(token);
         }
     }
@@ -212,28 +168,45 @@ impl Clients {
         if connection.lane.take_if(|waiting_in| *waiting_in == lane).is_none() {
             return;
         }
+        let stream = &mut connection.stream;
         let (text, rest) = match connection.phase {
-            Phase::Lingering(_) => (&[][..], connection.stream.discard(&mut self.scratch)),
-            Phase::Handshaking(_) => connection.stream.read(&mut self.scratch),
-            Phase::Open if !connection.paused => connection.stream.read(&mut self.scratch),
-            Phase::Open | Phase::Ended => return,
+            Phase::Open if !connection.paused => stream.read(&mut self.scratch),
+            Phase::Open | Phase::Ended | Phase::Asking => return,
+            Phase::Lingering(_) => (&[][..], stream.discard(&mut self.scratch)),
+            Phase::Handshaking(_) if stream.awaits_proxy_header() => {
+                match stream.read_proxy_header(&mut self.scratch) {
+                    Ok(rest) => (&[][..], rest),
+                    Err(BadHeader) => {
+                        tracing::debug!("a proxy's connection did not open with a PROXY header");
+                        Dropped::Proxy.count();
+                        return self.remove(token);
+                    }
+                }
+            }
+            Phase::Handshaking(_) if stream.http().is_some() => {
+                return self.take_http_turn(token, now, link);
+            }
+            Phase::Handshaking(_) => stream.read(&mut self.scratch),
         };
-        if let Phase::Handshaking(deadline) = connection.phase {
-            if !connection.stream.is_handshaking() {
-                let Ok(endpoint) = connection.stream.endpoint() else { return self.remove(token) };
-                self.handshakes.remove(&(deadline, token));
-                connection.phase = Phase::Open;
+        if let Phase::Handshaking(_) = connection.phase {
+            if !stream.is_handshaking() {
+                let Ok(endpoint) = stream.endpoint() else { return self.remove(token) };
+                self.phases.shift(token, &mut connection.phase, Phase::Open);
                 link.push(&Report::Opened(token, endpoint));
             } else if let Rest::Ended(_) = rest {
-                // An HTTP error may be on its way to it.
-                self.handshakes.remove(&(deadline, token));
                 return self.linger(token, now);
+            } else if stream.http().is_some() && !stream.awaits_proxy_header() {
+                // The header has just named the client.
+                self.admit_visitor(token);
+                return self.follow_read(token, rest, link);
             }
         }
-        connection.splitter.split(text, |line| match line {
-            Line::Whole(line) => link.push(&Report::Line(token, line)),
-            Line::Overlong => link.push(&Report::Overlong(token)),
-        });
+        connection.report_lines(token, text, link);
+        self.follow_read(token, rest, link);
+    }
+
+    fn follow_read(&mut self, token: Token, rest: Rest, link: &mut Link) {
+        let Some(connection) = find(&mut self.slots, token) else { return };
         // TLS and WebSocket answer some input by themselves.
         connection.enforce_send_queue(token, self.send_queue, link);
         match rest {
@@ -282,8 +255,7 @@ impl Clients {
     fn linger(&mut self, token: Token, now: Instant) {
         let Some(connection) = find(&mut self.slots, token) else { return };
         connection.owes_drained = false;
-        connection.phase = Phase::Lingering(now + LINGER);
-        self.lingering.insert((now + LINGER, token));
+        self.phases.shift(token, &mut connection.phase, Phase::Lingering(now + LINGER));
         connection.stream.finish(&mut self.scratch);
         connection.ask_for_turn(token, Lane::Unmetered, &mut self.turns);
         self.remove_if_spent(token);
