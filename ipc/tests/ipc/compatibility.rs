@@ -27,7 +27,7 @@ enum LaterFlat {
     AddedUnit,
 }
 
-type LaterEndpoint = (SocketAddr, SocketAddr, bool, Option<String>, bool, Vec<u8>);
+type LaterEndpoint = (SocketAddr, SocketAddr, bool, Option<String>, bool, bool, Vec<u8>);
 
 #[derive(Encode)]
 enum LaterNested {
@@ -47,7 +47,7 @@ fn added_fields_are_skipped() {
     assert_eq!(frame::decode(&close).unwrap(), Some(Order::Close(Token(7))));
 
     let at: SocketAddr = "127.0.0.1:6667".parse().unwrap();
-    let opened = bytes(LaterFlat::Opened(Token(7), (at, at, true, None, false, vec![1]), 2));
+    let opened = bytes(LaterFlat::Opened(Token(7), (at, at, true, None, false, false, vec![1]), 2));
     let opened = frame::decode(&opened).unwrap();
     assert!(matches!(opened, Some(Report::Opened(Token(7), it)) if it.peer == at && it.tls));
 
@@ -55,7 +55,7 @@ fn added_fields_are_skipped() {
     let status = frame::decode(&bytes(LaterNested::Status(3, 4))).unwrap();
     assert_eq!(status, Some(Answer::Status { connections: 3 }));
 
-    let found = frame::decode(&bytes((5, "host", None::<&str>, ["a list"]))).unwrap();
+    let found = frame::decode(&bytes((5, "host", None::<&str>, [0; 0], ["a list"]))).unwrap();
     assert_eq!(
         found,
         Some(Found {

@@ -4,10 +4,10 @@
 use std::fmt::Debug;
 use std::path::Path;
 
-use ermine_ipc::clients::{Endpoint, Order, Receivers, Report, Token};
+use ermine_ipc::clients::{Endpoint, HttpRequest, Order, Receivers, Report, Token};
 use ermine_ipc::frame;
 use ermine_ipc::link::Link;
-use ermine_ipc::listener_control::{Answer, Command, Identity, Port, Setup};
+use ermine_ipc::listener_control::{Answer, Command, Identity, Port, Setup, Traffic, Web};
 use ermine_ipc::lookup::{Found, Lookup, RequestId};
 use minicbor::{Decode, Encode};
 
@@ -115,6 +115,47 @@ fn look_ups_load() {
         Found::nothing(id),
     ];
     assert_eq!(load_frames("found-1.bin", &found), found);
+}
+
+#[test]
+fn http_requests_and_responses_load() {
+    let request = HttpRequest {
+        endpoint: Endpoint { is_proxied: true, ..endpoint() },
+        method: "POST",
+        target: "/api/v1/messages?a=1",
+        bearer: Some("token"),
+        body: b"{}",
+    };
+    assert_records("reports-2.bin", &[Report::Request(Token(300), request)]);
+    assert_records("orders-2.bin", &[Order::Respond(Token(300), 201, "{}")]);
+}
+
+#[test]
+fn proxies_and_traffic_load() {
+    let web = Some(Web { origins: vec!["*".into()] });
+    let setup = Command::Configure(Setup {
+        ports: vec![Port { tls: None, web, proxy: true }],
+        send_queue: 1,
+        handshake_timeout_ms: 2,
+        trusted_proxies: vec!["10.0.0.0/8".into()],
+    });
+    let commands = [setup, Command::Traffic];
+    assert_eq!(format!("{:?}", load_frames("commands-2.bin", &commands)), format!("{commands:?}"));
+    let drops = [("tls".into(), 5)].into();
+    let traffic = Traffic { accepted: 1, received_bytes: 2, sent_bytes: 3, queued_bytes: 4, drops };
+    let answers = [Answer::Traffic(traffic)];
+    assert_eq!(load_frames("answers-2.bin", &answers), answers);
+}
+
+#[test]
+fn blocklist_look_ups_load() {
+    let (id, Endpoint { peer, local, .. }) = (RequestId(7), endpoint());
+    let blocklists = vec!["bl.example".into()];
+    let lookups = [Lookup { id, peer, local, dns: false, ident: false, timeout_ms: 1, blocklists }];
+    assert_eq!(load_frames("lookups-2.bin", &lookups), lookups);
+    let listings = vec![("bl.example".into(), [127, 0, 0, 2].into())];
+    let found = [Found { listings, ..Found::nothing(id) }];
+    assert_eq!(load_frames("found-2.bin", &found), found);
 }
 
 #[test]
