@@ -67,7 +67,7 @@ impl Client {
     }
 
     /// The records of `name`, or of what it is an alias for. A failure is the same as none.
-    async fn query(&self, name: Name, kind: RecordType) -> Vec<RData> {
+    pub async fn query(&self, name: Name, kind: RecordType) -> Vec<RData> {
         let query = Query::query(name.clone(), kind);
         let request = self.pool.lookup(query, DnsRequestOptions::default());
         let Ok(response) = request.first_answer().await else { return Vec::new() };

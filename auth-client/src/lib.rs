@@ -1,8 +1,9 @@
-//! Reverse DNS and ident look-ups, for the ircd.
+//! Reverse DNS, ident and DNS blocklist look-ups, for the ircd.
 //!
 //! The invariant: every question gets one answer within its time-out, and nothing that a remote
 //! server says is passed on unless it is safe to show in a `nick!user@host` mask.
 
+mod blocklists;
 mod dns;
 mod ident;
 
@@ -16,12 +17,15 @@ use ermine_ipc::lookup::{Found, Lookup};
 use rustix::process::{Resource, getrlimit};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 
-const MAX_LOOKUPS: u64 = 1024;
+const MAX_LOOKUPS: usize = 1024;
 /// One for ident, and the rest for DNS queries and their repeats to two servers.
-const DESCRIPTORS_PER_LOOKUP: u64 = 8;
+const DESCRIPTORS_PER_LOOKUP: u32 = 8;
+/// A query and its repeat, to two servers.
+const DESCRIPTORS_PER_ZONE: u32 = 4;
+const MAX_DESCRIPTORS_PER_LOOKUP: u32 = descriptors_for(blocklists::MAX_ZONES);
 const MAX_TIMEOUT: Duration = Duration::from_secs(60);
 const READ_LEN: usize = 16 << 10;
 
@@ -46,28 +50,44 @@ pub struct Config {
 pub struct Resolver {
     dns: dns::Client,
     ident_port: u16,
-    room: Arc<Semaphore>,
+    lookups: Arc<Semaphore>,
+    descriptors: Arc<Semaphore>,
+}
+
+const fn descriptors_for(zones: usize) -> u32 {
+    DESCRIPTORS_PER_LOOKUP + DESCRIPTORS_PER_ZONE * zones as u32
 }
 
 impl Resolver {
     /// It runs as many look-ups at once as the present limit on open files allows, up to 1024.
     pub fn new(config: Config) -> Result<Self, Error> {
         let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-        let room = (descriptors / DESCRIPTORS_PER_LOOKUP).clamp(1, MAX_LOOKUPS);
+        let descriptors = descriptors.clamp(MAX_DESCRIPTORS_PER_LOOKUP.into(), 1 << 20);
         Ok(Self {
             dns: dns::Client::new(&config.nameservers)?,
             ident_port: config.ident_port,
-            room: Arc::new(Semaphore::new(room as usize)),
+            lookups: Arc::new(Semaphore::new(MAX_LOOKUPS)),
+            descriptors: Arc::new(Semaphore::new(descriptors as usize)),
         })
+    }
+
+    /// Room for all of its queries, so that those to a silent zone never keep the others waiting.
+    fn reserve(&self, lookup: &Lookup) -> Option<[OwnedSemaphorePermit; 2]> {
+        let descriptors = descriptors_for(lookup.blocklists.len().min(blocklists::MAX_ZONES));
+        Some([
+            self.lookups.clone().try_acquire_owned().ok()?,
+            self.descriptors.clone().try_acquire_many_owned(descriptors).ok()?,
+        ])
     }
 
     async fn look_up(&self, lookup: Lookup) -> Found {
         let timeout = Duration::from_millis(lookup.timeout_ms).min(MAX_TIMEOUT);
-        let (host, ident) = tokio::join!(
+        let (host, ident, listings) = tokio::join!(
             attempt(lookup.dns, timeout, self.dns.confirmed_name(lookup.peer.ip())),
             attempt(lookup.ident, timeout, ident::ask(lookup.peer, lookup.local, self.ident_port)),
+            blocklists::listings(&self.dns, lookup.peer.ip(), &lookup.blocklists, timeout),
         );
-        Found { id: lookup.id, host, ident, listings: Vec::new() }
+        Found { id: lookup.id, host, ident, listings }
     }
 }
 
@@ -113,13 +133,13 @@ async fn answer_all(resolver: Resolver, mut link: UnixStream) -> Result<(), fram
         let mut unread = &inbox[..];
         while let Some(body) = frame::take(&mut unread)? {
             let Some(lookup) = frame::decode::<Lookup>(body)? else { continue };
-            let Ok(permit) = resolver.room.clone().try_acquire_owned() else {
+            let Some(room) = resolver.reserve(&lookup) else {
                 frame::write(&Found::nothing(lookup.id), &mut outbox);
                 continue;
             };
             let resolver = resolver.clone();
             running.spawn(async move {
-                let _permit = permit;
+                let _room = room;
                 resolver.look_up(lookup).await
             });
         }

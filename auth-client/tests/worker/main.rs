@@ -1,5 +1,6 @@
 //! The worker, asked over a real socket, against servers of the tests' own.
 
+mod blocklists;
 mod servers;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};

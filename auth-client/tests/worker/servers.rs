@@ -25,6 +25,7 @@ pub fn address(host: &str, address: IpAddr) -> Record {
     Record::from_rdata(name(host), 60, address.into())
 }
 
+/// It never answers for names under `silent.example`.
 pub async fn dns(zone: Vec<Record>) -> SocketAddr {
     let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
     let at = socket.local_addr().unwrap();
@@ -33,6 +34,9 @@ pub async fn dns(zone: Vec<Record>) -> SocketAddr {
         while let Ok((len, from)) = socket.recv_from(&mut packet).await {
             let mut message = Message::from_vec(&packet[..len]).unwrap().into_response();
             let query = message.queries[0].clone();
+            if name("silent.example").zone_of(query.name()) {
+                continue;
+            }
             let mut owner = query.name().clone();
             for record in &zone {
                 match &record.data {
