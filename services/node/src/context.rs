@@ -13,7 +13,7 @@ use crate::records::StoredAccount;
 use crate::store::Contents;
 use crate::throttle::{Throttles, origin};
 use crate::work::{Done, Job};
-use crate::{login, random, registration};
+use crate::{login, random, registration, token};
 
 const MAX_LINES: usize = 256;
 const MAX_LINE_LEN: usize = 380;
@@ -94,6 +94,8 @@ pub struct Decision {
     pub change: Change,
     /// The answer holds even if the disk is too full for the change.
     pub change_is_optional: bool,
+    /// What the receipt says in place of an answer that holds a secret.
+    pub stored_notice: Option<String>,
     pub operator_action: Option<String>,
 }
 
@@ -124,6 +126,9 @@ impl<'a> Context<'a> {
     pub fn decide(mut self, request: &Request) -> Outcome<Decision> {
         let cx = &mut self;
         match request {
+            Request::Password { name, password, acting_as } if token::is_token(&password.0) => {
+                login::by_token(cx, name, &password.0, acting_as.as_deref())
+            }
             Request::Password { name, password, acting_as } => {
                 login::by_password(cx, name, &password.0, acting_as.as_deref())
             }

@@ -29,6 +29,7 @@ mod rules;
 mod scram;
 mod store;
 mod throttle;
+mod token;
 mod work;
 
 pub use config::{AccountsConfig, Config, ConfigError, MailConfig, MailTls, ServicesConfig};

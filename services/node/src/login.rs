@@ -84,6 +84,16 @@ pub fn by_password(
     log_in(cx, account, acting_as)
 }
 
+/// Not throttled: a token cannot be guessed, and a device that holds a revoked one is no attacker.
+pub fn by_token(cx: &mut Context, name: &str, text: &str, acting_as: Option<&str>) -> Outcome {
+    let (now, wrong) = (cx.now, "That login token is wrong, revoked or expired.");
+    let account = cx.directory.owner(name).ok_or(wrong)?;
+    let place = account.tokens.iter().position(|token| token.accepts(text, now)).ok_or(wrong)?;
+    cx.edit(account, |account| account.tokens[place].note_use(now));
+    cx.decision.change_is_optional = true;
+    log_in(cx, account, acting_as)
+}
+
 /// Not throttled: a certificate cannot be guessed.
 pub fn by_certificate(cx: &mut Context, acting_as: Option<&str>) -> Outcome {
     let fingerprint = cx.caller.fingerprint.as_deref();

@@ -7,8 +7,8 @@ use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use ermine_calls::Refusal;
 use minicbor::{Decode, Encode};
 
-use crate::foreign_hash;
 use crate::scram::Verifier;
+use crate::{foreign_hash, token};
 
 /// In bytes.
 pub const MAX_PASSWORD_LEN: usize = 600;
@@ -73,6 +73,10 @@ pub fn check_new(text: &str, min_length: usize) -> Result<(), (Refusal, String)>
     if text.len() > MAX_PASSWORD_LEN || text.contains(['\0', '\r', '\n']) {
         let why = format!("A password is one line of up to {MAX_PASSWORD_LEN} bytes.");
         return Err((Refusal::UnacceptablePassword, why));
+    }
+    if token::is_token(text) {
+        let why = "That has the form of a login token. Choose another password.";
+        return Err((Refusal::UnacceptablePassword, why.into()));
     }
     if text.chars().count() < min_length {
         let why = format!("That password is too short: use {min_length} characters or more.");

@@ -10,6 +10,7 @@ use minicbor::{Decode, Decoder, Encode};
 
 use crate::code::Code;
 use crate::password::Password;
+use crate::token::Token;
 
 pub const VERSION: u32 = 1;
 
@@ -99,6 +100,8 @@ pub struct StoredAccount {
     pub user: Option<Box<SavedUser>>,
     #[cbor(n(18), default)]
     pub history: HistoryPolicy,
+    #[cbor(n(19), default)]
+    pub tokens: Vec<Token>,
 }
 
 impl StoredAccount {
@@ -123,6 +126,7 @@ impl StoredAccount {
             history: HistoryPolicy::default(),
             presence: Presence::Default,
             user: None,
+            tokens: Vec::new(),
         }
     }
 

@@ -93,7 +93,8 @@ impl Node {
     async fn advance(&mut self, Worked { call, deadline, done }: Worked) {
         let (id, now, is_serving) = (call.id, now(), self.is_serving());
         let stored = self.contents.as_ref().and_then(|contents| contents.receipts.get(&id, now));
-        let earlier = stored.map(|(_, answer)| answer).or(self.calls.recent.get(id, now));
+        // Memory comes first, since a stored answer lacks any secret.
+        let earlier = self.calls.recent.get(id, now).or(stored.map(|(_, answer)| answer));
         match earlier.cloned() {
             Some(answer) if is_serving => return self.send(FromServices::Answer(id, answer)),
             // An answer must not come before the records that it speaks of.
@@ -117,7 +118,10 @@ impl Node {
             }
         };
         if !decision.change.is_empty() {
-            let receipt = Receipt { call: id, time: now, answer: decision.answer.clone() };
+            let mut receipt = Receipt { call: id, time: now, answer: decision.answer.clone() };
+            if let Some(notice) = decision.stored_notice {
+                receipt.answer.notices = vec![notice];
+            }
             match self.commit(decision.change, Some(receipt)).await {
                 Ok(()) => {}
                 Err(StoreError::Full) if decision.change_is_optional => {}

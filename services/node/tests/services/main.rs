@@ -10,3 +10,4 @@ mod ircd;
 mod mail;
 mod sasl;
 mod smtp;
+mod tokens;

@@ -6,6 +6,7 @@ mod nicks;
 mod operators;
 mod presence;
 mod settings;
+mod tokens;
 
 use ermine_calls::Service;
 
@@ -17,6 +18,7 @@ pub(super) const TABLE: &[&[Command]] = &[
     account::ROWS,
     nicks::ROWS,
     certificates::ROWS,
+    tokens::ROWS,
     settings::ROWS,
     presence::ROWS,
     operators::ROWS,

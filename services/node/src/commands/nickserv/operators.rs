@@ -26,7 +26,7 @@ pub const ROWS: &[Command] = &[
         Operator,
         set_password,
         "Resets an account's password. It also logs everyone out of the account and removes its \
-         certificates and its email address.",
+         certificates, its login tokens and its email address.",
     ),
     row(
         "FDROP <account> [CONFIRM]",

@@ -10,7 +10,12 @@ use crate::records::StoredAccount;
 use crate::{login, registration};
 
 pub const ROWS: &[Command] = &[
-    row("SET PASSWORD <password...>", Account, set_password, "Changes your password."),
+    row(
+        "SET PASSWORD <password...>",
+        Account,
+        set_password,
+        "Changes your password, and revokes your login tokens.",
+    ),
     row(
         "SET EMAIL <address>",
         Account,
@@ -41,14 +46,17 @@ pub const ROWS: &[Command] = &[
         Anyone,
         reset_by_code,
         "Sets a new password with the code from SENDPASS. It also logs everyone out of the \
-         account and removes its certificates.",
+         account and removes its certificates and login tokens.",
     ),
 ];
 
 fn set_password(cx: &mut Context, args: Args) -> Outcome {
-    let password = cx.new_password(args.rest(0))?;
-    cx.edit(cx.own_account()?, |account| (account.password, account.reset) = (password, None));
+    let (password, account) = (cx.new_password(args.rest(0))?, cx.own_account()?);
+    cx.edit(account, |it| (it.password, it.reset, it.tokens) = (password, None, Vec::new()));
     cx.say("Your password is changed.");
+    if !account.tokens.is_empty() {
+        cx.say("Your login tokens are revoked.");
+    }
     Ok(())
 }
 
@@ -102,10 +110,12 @@ pub fn reset(cx: &mut Context, account: &StoredAccount, password: &str) -> Outco
         account.password = password;
         account.generation = account.generation.saturating_add(1);
         account.certificates.clear();
+        account.tokens.clear();
         (account.reset, account.new_email) = (None, None);
     });
     cx.say(format!(
-        "The password of {} is reset. Everyone is logged out of it, and it has no certificates.",
+        "The password of {} is reset. Everyone is logged out of it, and it has no certificates \
+         or login tokens.",
         account.name
     ));
     Ok(())
