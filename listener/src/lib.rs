@@ -10,6 +10,8 @@ mod clients;
 mod event_loop;
 mod identity;
 mod lines;
+#[cfg(test)]
+mod mangling;
 mod ports;
 mod proxies;
 mod reserve;

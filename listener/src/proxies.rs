@@ -75,3 +75,39 @@ impl Header {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{BadHeader, Header};
+    use crate::mangling::mangle;
+
+    const HEADERS: [&[u8]; 5] = [
+        b"PROXY TCP4 192.0.2.1 192.0.2.2 50000 6667\r\n",
+        b"PROXY TCP6 2001:db8::1 ::2 1 2\r\n",
+        b"PROXY UNKNOWN anything\r\n",
+        b"\r\n\r\n\0\r\nQUIT\n\x20\0\0\0",
+        b"\r\n\r\n\0\r\nQUIT\n\x21\x11\0\x14aaaabbbbccdd\x20\0\x05\x01\0\0\0\0",
+    ];
+
+    fn read(bytes: &[u8], packet_len: usize) -> Result<(Header, usize), BadHeader> {
+        let mut header = Header::Awaited(Vec::new());
+        let used: Result<usize, _> = bytes.chunks(packet_len).map(|it| header.receive(it)).sum();
+        Ok((header, used?))
+    }
+
+    #[test]
+    fn where_packets_are_cut_makes_no_difference() {
+        let mut accepted = 0;
+        for seed in 0..3000 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let mut bytes = [rng.choice(HEADERS).unwrap(), b"NICK ann\r\n"].concat();
+            mangle(&mut bytes, &mut rng);
+            let whole = read(&bytes, bytes.len());
+            for packet_len in [1, rng.usize(2..50)] {
+                assert_eq!(read(&bytes, packet_len), whole, "seed {seed}");
+            }
+            accepted += usize::from(matches!(whole, Ok((Header::Read(_), _))));
+        }
+        assert!((750..2250).contains(&accepted), "{accepted}");
+    }
+}

@@ -177,3 +177,72 @@ impl Http {
 fn forbid_body(request: &Request<'_>) -> Result<(), Refusal> {
     if Body::of(request)?.is_whole() { Ok(()) } else { Err(NEEDLESS_BODY) }
 }
+
+#[cfg(test)]
+mod tests {
+    use ermine_ipc::clients::Endpoint;
+
+    use super::{Http, Origins, Step, Trusted};
+    use crate::mangling::mangle;
+    use crate::web::request::MAX_HEAD_LEN;
+
+    const REQUESTS: [&str; 4] = [
+        "GET /api/a HTTP/1.1\r\nAuthorization: Bearer b\r\nX-Forwarded-For: ::1, [::2]:3\r\n\r\n",
+        "POST /api/b HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 5\r\n\r\nhello",
+        "PUT /api/c HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n\
+         2;a\r\nhe\r\n3\r\nllo\r\n0\r\nA: b\r\n\r\n",
+        "OPTIONS /api/d HTTP/1.1\r\nHost: a\r\nOrigin: http://a\r\n\
+         Access-Control-Request-Method: GET\r\n\r\n",
+    ];
+
+    /// All that the ircd and the client are told.
+    fn transcript(bytes: &[u8], packet_len: usize) -> Vec<String> {
+        let mut http = Http::new(Origins::new(&[], false).unwrap().into());
+        let (mut packets, mut told) = (bytes.chunks(packet_len), Vec::new());
+        loop {
+            if http.needs_input() {
+                let Some(packet) = packets.next() else { return told };
+                http.receive(packet);
+                assert!(http.held.len() < MAX_HEAD_LEN + packet_len);
+            }
+            let response = match http.step(&Trusted::default()) {
+                Step::Read => continue,
+                Step::Close | Step::Upgrade(_) => return told,
+                Step::Write(response) | Step::Refuse(response) => response,
+                Step::Ask(call) => {
+                    let at = ([127, 0, 0, 1], 1).into();
+                    let mut endpoint = Endpoint {
+                        peer: at,
+                        local: at,
+                        tls: false,
+                        fingerprint: None,
+                        is_web: true,
+                        is_proxied: false,
+                    };
+                    call.forwarded.apply(&mut endpoint);
+                    let it = call.to_report(endpoint);
+                    let asked = (it.endpoint, it.method, it.target, it.bearer, it.body);
+                    http.respond(200, &format!("{asked:?}"))
+                }
+            };
+            told.push(String::from_utf8(response).unwrap());
+        }
+    }
+
+    #[test]
+    fn where_packets_are_cut_makes_no_difference() {
+        let mut answered = 0;
+        for seed in 0..1500 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let requests = [(); 3].map(|()| rng.choice(REQUESTS).unwrap());
+            let mut bytes = requests.concat().into_bytes();
+            mangle(&mut bytes, &mut rng);
+            let (whole, least) = (transcript(&bytes, bytes.len()), bytes.len().div_ceil(400));
+            for packet_len in [least, least + rng.usize(1..100)] {
+                assert_eq!(transcript(&bytes, packet_len), whole, "seed {seed}");
+            }
+            answered += whole.iter().filter(|it| it.starts_with("HTTP/1.1 200")).count();
+        }
+        assert!(answered > 1500, "{answered}");
+    }
+}

@@ -4,11 +4,11 @@ use std::net::{SocketAddr, TcpListener};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::process::{self, Child, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use ermine_ipc::clients::Token;
 use ermine_ipc::control::{Channel, Received};
-use ermine_ipc::listener_control::{Answer, Command, Identity, Port, Setup};
+use ermine_ipc::listener_control::{Answer, Command, Identity, Port, Setup, Traffic};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
 
@@ -77,6 +77,31 @@ impl Listener {
 
     pub fn configure(&self, setup: Setup) -> Answer {
         self.command(Command::Configure(setup), &[self.port.as_fd()])
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        match self.command(Command::Traffic, &[]) {
+            Answer::Traffic(traffic) => traffic,
+            other => panic!("expected traffic, got {other:?}"),
+        }
+    }
+
+    #[track_caller]
+    pub fn wait_for_traffic(&self, holds: impl Fn(&Traffic) -> bool) {
+        let deadline = Instant::now() + DEADLINE;
+        while !holds(&self.traffic()) {
+            assert!(Instant::now() < deadline, "{:?}", self.traffic());
+            std::thread::yield_now();
+        }
+    }
+
+    /// Every other reason must be at zero.
+    #[track_caller]
+    pub fn expect_drops(&self, expected: &[(&str, u64)]) {
+        self.wait_for_traffic(|traffic| {
+            let drops = traffic.drops.iter().map(|(reason, count)| (reason.as_str(), *count));
+            drops.filter(|(_, count)| *count > 0).eq(expected.iter().copied())
+        });
     }
 
     pub fn relink(&mut self) {

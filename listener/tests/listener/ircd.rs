@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
 
-use ermine_ipc::clients::{Endpoint, Order, Receivers, Report, Token};
+use ermine_ipc::clients::{Endpoint, HttpRequest, Order, Receivers, Report, Token};
 use ermine_ipc::frame;
 use ermine_ipc::link::Link;
 
@@ -73,6 +73,24 @@ impl Ircd {
             Report::Opened(token, endpoint) => (token, endpoint),
             other => panic!("expected a new connection, got {other:?}"),
         })
+    }
+
+    /// The next HTTP request, told as its method, target, bearer and body.
+    pub fn asked(&mut self) -> (Token, Endpoint, String) {
+        self.next(|report| match report {
+            Report::Request(token, HttpRequest { endpoint, method, target, bearer, body }) => {
+                let (bearer, body) = (bearer.unwrap_or("-"), String::from_utf8_lossy(body));
+                (token, endpoint, format!("{method} {target} {bearer} {body}"))
+            }
+            other => panic!("expected a request, got {other:?}"),
+        })
+    }
+
+    /// Answers the next HTTP request with itself.
+    pub fn echo(&mut self) -> Endpoint {
+        let (token, endpoint, told) = self.asked();
+        self.order(Order::Respond(token, 200, &told));
+        endpoint
     }
 
     /// Returns once the listener has carried out all earlier orders, with nothing else to report.

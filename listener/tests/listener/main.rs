@@ -1,12 +1,17 @@
 //! A listener process with real clients, while the tests play the supervisor and the ircd.
 
+mod api;
 mod client;
 mod generations;
 mod harness;
+mod http_client;
+mod http_lifetime;
 mod ircd;
+mod proxies;
 mod reading;
 mod resources;
 mod tls;
+mod traffic;
 mod web_client;
 mod web_requests;
 mod websocket;
