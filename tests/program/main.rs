@@ -12,6 +12,7 @@ mod network_failures;
 mod network_joining;
 mod network_settings;
 mod processes;
+mod proxies;
 mod reload;
 mod services_failures;
 mod services_logins;

@@ -2,7 +2,7 @@
 
 #[path = "../../listener/tests/listener/web_client.rs"]
 #[expect(dead_code, reason = "the listener's own tests use the rest")]
-mod web_client;
+pub mod web_client;
 
 use std::io::BufReader;
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
@@ -18,7 +18,7 @@ fn free_address() -> SocketAddr {
     (Ipv4Addr::LOCALHOST, free_port()).into()
 }
 
-fn start(site: Site) -> (Server, SocketAddr) {
+pub fn start(site: Site) -> (Server, SocketAddr) {
     let web = free_address();
     (site.exempt().set("web.address", web.to_string()).start(), web)
 }
@@ -28,7 +28,7 @@ fn visit(connection: Client) -> Browser {
 }
 
 /// Skips to the first line with `text` in it. Each frame is checked to be one line of this `kind`.
-fn skip_to(browser: &mut Browser, kind: u8, text: &str) -> String {
+pub fn skip_to(browser: &mut Browser, kind: u8, text: &str) -> String {
     loop {
         let (first, line) = browser.frame();
         let line = String::from_utf8(line).unwrap();
@@ -39,7 +39,7 @@ fn skip_to(browser: &mut Browser, kind: u8, text: &str) -> String {
     }
 }
 
-fn register(connection: Client, request: &str, kind: u8, nick: &str) -> Browser {
+pub fn register(connection: Client, request: &str, kind: u8, nick: &str) -> Browser {
     let mut browser = visit(connection);
     browser.upgrade(request);
     for line in [&format!("NICK {nick}"), "USER web 0 * :Web", "PING greeted"] {
