@@ -2,6 +2,7 @@
 
 mod api;
 mod client;
+mod files;
 mod generations;
 mod harness;
 mod http_client;
