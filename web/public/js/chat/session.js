@@ -19,8 +19,6 @@ const FIRST_RETRY = 500;
 const SLOWEST_RETRY = 30_000;
 /** A connection that lasts this long starts the delays afresh. */
 const SETTLED_AFTER = 10_000;
-/** Someone ended the connection on purpose, and coming back at once would undo that. */
-const DELIBERATE = /\((Killed|Banned|[KDGZ]-?lined|Closed by)/i;
 
 export class Session {
   /**
@@ -172,8 +170,9 @@ export class Session {
       await this.#settleIn();
     } catch (error) {
       if (this.#connection !== connection) return;
-      if (!(error instanceof Refusal))
-        return this.#retryLater(error instanceof Error ? error.message : "");
+      if (!(error instanceof Refusal)) {
+        return this.#goOffline(error instanceof Error ? error.message : "");
+      }
       const isStale = error.subject === "login" && error.message.includes("token");
       if (error.subject === "login") save("identity", null);
       this.#end({
@@ -312,15 +311,15 @@ export class Session {
   /** @param {string} reason */
   #lose(reason) {
     if (Date.now() > this.#connectedAt + SETTLED_AFTER) this.#failures = 0;
-    if (!DELIBERATE.test(reason)) return this.#retryLater("The connection was lost.");
-    this.#hangUp();
-    this.#setStatus("stopped", reason);
+    this.#goOffline(this.#connection?.wasExpelled ? reason : "The connection was lost.");
   }
 
-  /** @param {string} trouble */
-  #retryLater(trouble) {
+  /** Tries again later, unless we were put out. @param {string} trouble */
+  #goOffline(trouble) {
+    const wasExpelled = this.#connection?.wasExpelled;
     this.#hangUp();
-    this.#setStatus("waiting", trouble);
+    this.#setStatus(wasExpelled ? "stopped" : "waiting", trouble);
+    if (wasExpelled) return;
     // The chance part keeps a server's clients from all coming back in the same instant.
     const delay =
       Math.min(FIRST_RETRY * 2 ** this.#failures++, SLOWEST_RETRY) * (0.5 + Math.random() / 2);

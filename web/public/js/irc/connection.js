@@ -7,6 +7,7 @@ import { format, lastParam, parse } from "./line.js";
 /** @typedef {{ onReply: Listener, finish: (isComplete: boolean) => void }} Request */
 
 const PROBE_INTERVAL = 20_000;
+const EXPULSION = /\((Killed|Banned|Closed by)/;
 /** Other batches pass line by line, since what they say of channels must keep its place. */
 const GATHERED = ["chathistory", "draft/chathistory-targets", "draft/multiline"];
 
@@ -15,6 +16,8 @@ export class Connection {
   offers = new Map();
   /** Called once, with the server's reason if it gave one. @type {(reason: string) => void} */
   onClose = () => {};
+  /** Someone ended it on purpose, and coming back at once would undo that. */
+  wasExpelled = false;
   #socket;
   #onLine;
   #watchdog;
@@ -110,7 +113,10 @@ export class Connection {
   #receive(line) {
     this.#hasHeard = true;
     if (line.command === "PING") return this.send(format("PONG", line.params));
-    if (line.command === "ERROR") this.#reason = lastParam(line);
+    if (line.command === "465" || line.command === "ERROR") {
+      this.#reason ||= lastParam(line);
+      this.wasExpelled ||= line.command === "465" || EXPULSION.test(this.#reason);
+    }
     const reference = line.command === "BATCH" ? line.params[0] : "";
     if (reference.startsWith("-")) {
       this.#batches.get(reference.slice(1))?.end();
