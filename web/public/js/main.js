@@ -51,10 +51,15 @@ function render() {
   members.render();
   composer.render();
   timeline.render();
-  const hash =
-    chat.active.kind === "channel" ? `#${encodeURIComponent(chat.active.name.slice(1))}` : "";
-  if (session.status === "online" && location.hash !== hash)
-    history.replaceState(null, "", hash || location.pathname);
+  updateAddress();
+}
+
+/** The address names the channel on show, unless it names one that is yet to be joined. */
+function updateAddress() {
+  if (session.status === "outside" || session.destination) return;
+  const { kind, name } = chat.active;
+  const hash = kind === "channel" ? `#${encodeURIComponent(name.slice(1))}` : "";
+  if (location.hash !== hash) history.replaceState(null, "", hash || location.pathname);
 }
 
 /** The channel that the address names, as in https://chat.example.net/#room. */
@@ -94,6 +99,7 @@ setUpSettings(chat, session, door, notifications);
 chat.changed.listen(gathered(RENDER_DELAY, render));
 chat.changed.listen(gathered(SAVE_DELAY, () => session.remember()));
 chat.changed.listen(gathered(RENDER_DELAY, () => updateMonitor(chat)));
+chat.activated.listen(updateAddress);
 chat.activated.listen(() => learnWhoIsAway(chat));
 session.ended.listen(() => byId("announcer").replaceChildren());
 addEventListener("keydown", pressShortcut);
