@@ -3,6 +3,7 @@
 //! The invariant: the supervisor holds whatever must outlive a child (ports, memory files and
 //! binaries), and no child outlives the supervisor.
 
+mod admin;
 pub mod children;
 pub mod cli;
 pub mod config;

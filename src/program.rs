@@ -1,4 +1,4 @@
-//! Ermine's five programs, and what each does as it starts.
+//! Ermine's programs, and what each does as it starts.
 
 use std::fmt;
 use std::os::fd::{AsFd, AsRawFd};
@@ -56,9 +56,19 @@ pub enum Program {
     Auth,
     Ircd,
     Services,
+    /// The `ermine` binary, when it is started under this name.
+    Admin,
 }
 
 impl Program {
+    pub const ALL: [Self; 6] =
+        [Self::Supervisor, Self::Listener, Self::Auth, Self::Ircd, Self::Services, Self::Admin];
+
+    /// What the status and the metrics call it.
+    pub fn role(self) -> &'static str {
+        self.name().strip_prefix("ermine-").unwrap_or("supervisor")
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Supervisor => "ermine",
@@ -66,6 +76,7 @@ impl Program {
             Self::Auth => "ermine-auth",
             Self::Ircd => "ermine-ircd",
             Self::Services => "ermine-services",
+            Self::Admin => "ermine-admin",
         }
     }
 

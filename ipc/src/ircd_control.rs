@@ -5,8 +5,10 @@
 
 use minicbor::{Decode, Encode};
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::clients::ListenerId;
+use crate::latencies::Latencies;
 
 #[derive(Clone, PartialEq, Eq, Encode, Decode)]
 pub enum Command {
@@ -56,6 +58,21 @@ pub enum Command {
     /// Ends any socket to this machine's services. Carries a new one, if there is to be one.
     #[n(12)]
     Services,
+    /// A query of the management API, as JSON. Answered by [`Answer::Verdict`].
+    #[n(13)]
+    Query(#[n(0)] String),
+    /// An operator's act, as JSON. Answered by [`Answer::Verdict`].
+    #[n(14)]
+    Act(#[n(0)] String),
+    #[n(15)]
+    Readings,
+    /// Gives the next audit entries.
+    #[n(16)]
+    Audit {
+        /// Those with a lower number are written down, and need not be kept.
+        #[n(0)]
+        kept: u64,
+    },
 }
 
 #[derive(Clone, PartialEq, Eq, Encode, Decode)]
@@ -104,6 +121,45 @@ pub enum Answer {
     /// Sent unasked, as `Faulty` is, once the network's secret is known and if it changes.
     #[n(7)]
     Secret(#[n(0)] NetworkSecret),
+    /// The core's answer or refusal, as JSON.
+    #[n(8)]
+    Verdict(#[n(0)] String),
+    #[n(9)]
+    Readings(#[n(0)] Box<Readings>),
+    /// Sent unasked, as `Faulty` is, and not again until an [`Answer::Audit`] has been empty.
+    #[n(10)]
+    AuditWaits,
+    #[n(11)]
+    Audit(#[n(0)] AuditBatch),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct AuditBatch {
+    /// The number of the first entry, counted from the cold start.
+    #[n(0)]
+    pub first: u64,
+    /// As JSON.
+    #[n(1)]
+    pub entries: Vec<String>,
+}
+
+/// Unlike a [`Status`], they cost little however large the state is.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Readings {
+    /// The core's own, as JSON.
+    #[n(0)]
+    pub core: String,
+    #[n(1)]
+    pub peers: Vec<PeerStatus>,
+    #[n(2)]
+    pub connection_limit: u64,
+    /// Output that listeners have yet to acknowledge.
+    #[n(3)]
+    pub unconfirmed_bytes: u64,
+    /// Of a sample of clients' lines, since this process started.
+    #[n(4)]
+    pub line_times: Latencies,
 }
 
 #[derive(Clone, PartialEq, Eq, Encode, Decode)]
@@ -128,7 +184,7 @@ pub struct Condition {
 }
 
 /// How this machine's services stand with the network.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize, ToSchema)]
 #[cbor(index_only)]
 #[serde(rename_all = "snake_case")]
 pub enum ServicesState {
@@ -183,7 +239,9 @@ pub struct Status {
 }
 
 /// Another node. `ermine status --json` shows it under these names.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[derive(
+    Clone, Debug, Default, PartialEq, Eq, Encode, Decode, Serialize, Deserialize, ToSchema,
+)]
 #[serde(default)]
 pub struct PeerStatus {
     #[n(0)]

@@ -6,10 +6,12 @@
 //! Every message is CBOR with numbered fields. A reader skips fields and records that it does not
 //! know, so processes of different releases can talk. Never reuse or renumber a field.
 
+pub mod admin_control;
 pub mod clients;
 pub mod control;
 pub mod frame;
 pub mod ircd_control;
+pub mod latencies;
 pub mod link;
 pub mod listener_control;
 pub mod lookup;

@@ -3,6 +3,9 @@
 //! No command is answered, so a slow store never holds up the supervisor.
 
 use minicbor::{Decode, Encode};
+use serde::{Deserialize, Serialize};
+
+use crate::latencies::Latencies;
 
 #[derive(Clone, PartialEq, Eq, Encode, Decode)]
 pub enum Command {
@@ -27,8 +30,22 @@ pub enum Command {
 pub enum Report {
     /// Sent every second.
     #[n(0)]
-    Alive,
+    Alive(#[n(0)] Option<Box<StoreTimes>>),
     /// The process cannot go on, and exits.
     #[n(1)]
     Failed(#[n(0)] String),
+}
+
+/// Since this process started.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[serde(default)]
+pub struct StoreTimes {
+    #[n(0)]
+    pub get: Latencies,
+    #[n(1)]
+    pub scan: Latencies,
+    #[n(2)]
+    pub commit: Latencies,
+    #[n(3)]
+    pub errors: u64,
 }

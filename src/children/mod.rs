@@ -2,6 +2,7 @@
 
 mod errands;
 mod services;
+mod timed_store;
 mod worker;
 
 use std::io;
@@ -41,6 +42,10 @@ struct Arguments {
 
 pub fn listener() -> ExitCode {
     main(Program::Listener, |_| Ok(()), |control| Ok(ermine_listener::run(control)?))
+}
+
+pub fn admin() -> ExitCode {
+    main(Program::Admin, |_| Ok(()), crate::admin::run)
 }
 
 pub fn auth() -> ExitCode {

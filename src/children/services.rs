@@ -15,6 +15,7 @@ use tokio::runtime::Handle;
 use tokio::time::timeout;
 
 use super::errands::Errands;
+use super::timed_store::Timekeeper;
 use crate::config::{self, ServicesSetup};
 use crate::supervisor::first_readable;
 
@@ -40,7 +41,12 @@ pub fn prove(config_file: Option<&Path>, written: Option<u32>) -> anyhow::Result
 pub fn run(control: Channel) -> anyhow::Result<()> {
     let runtime = super::background_runtime("services")?;
     let _context = runtime.enter();
-    let mut process = Process { control, runtime: runtime.clone(), beaten: Instant::now() };
+    let mut process = Process {
+        control,
+        runtime: runtime.clone(),
+        beaten: Instant::now(),
+        timekeeper: Timekeeper::default(),
+    };
     // The supervisor tells the operator, once.
     process.serve().or_else(|error| {
         process.control.send(&Report::Failed(format!("{error:#}")), &[]).map_err(|_| error)
@@ -51,6 +57,7 @@ struct Process {
     control: Channel,
     runtime: Handle,
     beaten: Instant,
+    timekeeper: Timekeeper,
 }
 
 impl Process {
@@ -60,7 +67,7 @@ impl Process {
             Received::Message(Command::Replace, mut fds) => return replace(fds.pop()),
             _ => return Ok(()),
         };
-        let (storage, services) = self.attend(start(&first))?;
+        let (storage, services) = self.attend(start(&first, self.timekeeper.clone()))?;
         let errands = Errands::start(storage, services.clone(), first.data_dir())?;
         loop {
             self.beat();
@@ -112,7 +119,7 @@ impl Process {
         if self.beaten.elapsed() >= BEAT {
             let _ = self.runtime.block_on(self.runtime.spawn(async {}));
             // If the supervisor is gone, the next read finds that.
-            let _ = self.control.send(&Report::Alive, &[]);
+            let _ = self.control.send(&Report::Alive(Some(self.timekeeper.read().into())), &[]);
             self.beaten = Instant::now();
         }
     }
@@ -123,8 +130,11 @@ fn parse(json: &str) -> anyhow::Result<ServicesSetup> {
     serde_json::from_str(json).ok().context("the supervisor's settings cannot be read")
 }
 
-async fn start(setup: &ServicesSetup) -> anyhow::Result<(Arc<dyn Storage>, Services)> {
-    let storage = setup.open_store().await?;
+async fn start(
+    setup: &ServicesSetup,
+    timekeeper: Timekeeper,
+) -> anyhow::Result<(Arc<dyn Storage>, Services)> {
+    let storage = timekeeper.watch(setup.open_store().await?);
     let services = setup.start(storage.clone()).await?;
     let is_withdrawn = matches!(*services.status().borrow(), Status::Withdrawn(_));
     // Another leader or a database that is down may pass, but a record that cannot be read stays.

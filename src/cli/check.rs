@@ -8,6 +8,7 @@ use crate::config::{self, DEFAULT_FILE, KEY_FILE};
 pub fn run(config: Option<&Path>) -> anyhow::Result<()> {
     let config = config::load(config)?;
     config.named_identity()?;
+    config.client_authorities()?;
     if config.data_dir.join(KEY_FILE).exists() {
         config.peers_of(&config::key(&config.data_dir)?)?;
     }

@@ -1,26 +1,32 @@
 //! The `ermine` command.
 
 mod account;
+mod audited;
 mod backup;
 mod check;
+mod deeds;
 mod hash_password;
 mod id;
 mod import;
 mod init;
+mod manual;
+mod output;
 mod password;
 mod remote;
 mod status;
 mod store;
+mod views;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::management::Request;
 use crate::program::Program;
-use crate::supervisor;
+use crate::{admin, children, supervisor};
+use audited::{Audited, full_name};
+use remote::Remote;
 
 #[derive(Parser)]
 #[command(version, about)]
@@ -54,32 +60,24 @@ enum Command {
     HashPassword,
     /// Print this machine's mesh id, making its key first if there is none
     Id,
-    /// Show the running server's processes, counts and peers
-    Status {
-        /// Print JSON, for scripts
-        #[arg(long)]
-        json: bool,
-    },
-    /// Apply the configuration to the running server
-    Reload {
-        /// Also make this file's network-wide settings those of the whole network
-        #[arg(long)]
-        network: bool,
-    },
-    /// Switch to the binaries now installed, keeping every client connected
-    Upgrade,
-    /// Close every client and start afresh from the binaries now installed
-    Restart,
-    /// Close every client and stop the server
-    Stop,
+    #[command(flatten)]
+    View(views::Command),
+    #[command(flatten)]
+    Deed(deeds::Command),
     /// Write the accounts and registered channels to a file, whether the server runs or not
-    Backup { file: PathBuf },
+    Backup {
+        file: PathBuf,
+        #[command(flatten)]
+        audited: Audited,
+    },
     /// Load a backup into the store, while the server is stopped
     Restore {
         file: PathBuf,
         /// Overwrite what the store holds
         #[arg(long)]
         replace: bool,
+        #[command(flatten)]
+        audited: Audited,
     },
     /// Manage accounts, whether the server runs or not
     #[command(subcommand)]
@@ -87,9 +85,18 @@ enum Command {
     /// Bring in the accounts and channels of other services, all or nothing
     #[command(subcommand)]
     Import(import::Command),
+    /// Print the OpenAPI document of the HTTP interfaces
+    Openapi,
+    /// Print a script that completes these commands in a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page, as roff
+    Man,
 }
 
 pub fn main() -> ExitCode {
+    if std::env::args_os().next().is_some_and(|name| name == Program::Admin.name()) {
+        return children::admin();
+    }
     let Arguments { command, config } = Arguments::parse();
     let config = config.as_deref();
     let outcome = match command {
@@ -100,16 +107,20 @@ pub fn main() -> ExitCode {
         Command::Check => check::run(config),
         Command::HashPassword => hash_password::run(config),
         Command::Id => id::run(config),
-        Command::Status { json } => status::run(config, json),
-        Command::Reload { network: false } => remote::command(config, Request::Reload),
-        Command::Reload { network: true } => remote::command(config, Request::ReloadNetwork),
-        Command::Upgrade => remote::command(config, Request::Upgrade),
-        Command::Restart => remote::command(config, Request::Restart),
-        Command::Stop => remote::command(config, Request::Stop),
-        Command::Backup { file } => backup::backup(config, &file),
-        Command::Restore { file, replace } => backup::restore(config, &file, replace),
+        Command::View(command) => Remote::of(config).and_then(|it| views::run(&it, command)),
+        Command::Deed(command) => Remote::of(config).and_then(|it| deeds::run(&it, command)),
+        Command::Backup { file, audited } => {
+            audited.run(config, ("backup", &full_name(&file)), || backup::backup(config, &file))
+        }
+        Command::Restore { file, replace, audited } => {
+            let restore = || backup::restore(config, &file, replace);
+            audited.run(config, ("restore", &full_name(&file)), restore)
+        }
         Command::Account(command) => account::run(config, command),
         Command::Import(command) => import::run(config, command),
+        Command::Openapi => output::print(&format!("{:#}\n", admin::openapi::document())),
+        Command::Completions { shell } => manual::completions(shell, Arguments::command()),
+        Command::Man => manual::man(Arguments::command()),
     };
     finish(Program::Supervisor, outcome)
 }

@@ -1,20 +1,23 @@
 //! `ermine status`, for people and for scripts.
 
 use std::io::{self, Write};
-use std::path::Path;
 
 use ermine_ipc::ircd_control::ServicesState;
 
-use super::remote::ask;
-use crate::management::{Peer, Request, Status};
+use super::output::{self, Output};
+use super::remote::Remote;
+use crate::management::Request;
+use crate::management::status::{Peer, Process, Status};
 
-pub fn run(config: Option<&Path>, json: bool) -> anyhow::Result<()> {
-    let status = ask(config, Request::Status)?.status;
-    let out = &mut io::stdout().lock();
-    if json {
-        return Ok(writeln!(out, "{status:#}")?);
+pub fn run(remote: &Remote, format: &Output) -> anyhow::Result<()> {
+    let (status, mut text) = (remote.ask(Request::Status)?, Vec::new());
+    if !format.json {
+        describe(&mut text, serde_json::from_value(status.clone())?)?;
     }
-    let status: Status = serde_json::from_value(status)?;
+    format.show(&status, |_| output::safe_json(&String::from_utf8_lossy(&text)))
+}
+
+fn describe(out: &mut impl Write, status: Status) -> io::Result<()> {
     writeln!(out, "{}, supervised by process {}", status.version, status.pid)?;
     match (status.connections, status.users, status.channels, status.state_digest) {
         (Some(_), ..) if !status.synced => {
@@ -46,6 +49,10 @@ pub fn run(config: Option<&Path>, json: bool) -> anyhow::Result<()> {
             if port.tls { " with TLS" } else { "" }
         )?;
     }
+    if let Some(admin) = status.admin {
+        let kind = if admin.tls { " with TLS" } else { "" };
+        writeln!(out, "listening on {} for management{kind}", admin.address)?;
+    }
     if status.mesh_address.is_some() || !status.peers.is_empty() {
         let place = status.mesh_address.map(|address| format!(" on {address}"));
         writeln!(out, "mesh id {}{}", status.id, place.unwrap_or_default())?;
@@ -57,13 +64,13 @@ pub fn run(config: Option<&Path>, json: bool) -> anyhow::Result<()> {
     writeln!(out, "\n{:<9} {:>7}  GENERATION  CONNECTIONS", "ROLE", "PID")?;
     for process in status.processes {
         write!(out, "{:<9} {:>7}", process.role, process.pid)?;
-        if let Some(listener) = process.listener {
-            let note = if listener.accepting { "" } else { "  (retiring)" };
-            write!(out, "  {:>10}  {:>11}{note}", listener.generation, listener.connections)?;
+        if let Process { generation: Some(generation), connections: Some(count), .. } = process {
+            let note = if process.accepting == Some(false) { "  (retiring)" } else { "" };
+            write!(out, "  {generation:>10}  {count:>11}{note}")?;
         }
         writeln!(out)?;
     }
-    Ok(write_peers(out, &status.peers)?)
+    write_peers(out, &status.peers)
 }
 
 fn write_peers(out: &mut impl Write, peers: &[Peer]) -> io::Result<()> {

@@ -11,7 +11,7 @@ use anyhow::{bail, ensure};
 use ermine_ipc::control::{Channel, Received};
 use ermine_ipc::frame;
 
-use super::remote;
+use super::remote::{self, Remote};
 use crate::config::{self, ServicesSetup};
 use crate::errand::{Change, Errand, Outcome};
 use crate::management::Request;
@@ -43,8 +43,8 @@ pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Res
 
 impl Store {
     pub fn reach(config: Option<&Path>) -> anyhow::Result<Self> {
-        if let Some(socket) = remote::connect(&config::data_dir(config)?)?
-            && remote::exchange(&socket, Request::Errand)?.passed
+        if let Some(socket) = Remote::of(config)?.connect()?
+            && remote::exchange(&socket, &Request::Errand.because(None))?.passed
         {
             return Ok(Self::Served(Served(socket)));
         }

@@ -3,10 +3,12 @@
 use std::fs::DirBuilder;
 use std::io;
 use std::os::unix::fs::DirBuilderExt;
+use std::path::Path;
 
 use ermine_ipc::listener_control::Identity;
 use rcgen::{CertificateParams, DnType, KeyPair};
 
+use super::error::Fault;
 use super::{Config, Error, text};
 use crate::secrets;
 
@@ -29,22 +31,25 @@ impl Config {
 
     /// What `[tls]` names. Nothing is written.
     pub(crate) fn named_identity(&self) -> Result<Option<Identity>, Error> {
-        let Some(certificate) = &self.tls.certificate else { return Ok(None) };
-        let key = self.tls.key.as_ref().unwrap_or(certificate);
-        let read = |name, path| {
-            let read = text::read_expecting(path, "convert it to PEM");
-            read.map(|read| read.text).map_err(|cause| self.origins.error(name, cause))
-        };
-        let identity =
-            Identity { chain: read("tls.certificate", certificate)?, key: read("tls.key", key)? };
-        ermine_listener::check_identity(&identity).map_err(|cause| {
-            let (certificate, key) = (certificate.display(), key.display());
-            self.origins.error(
-                "tls.certificate and tls.key",
-                format!("cannot use {certificate} with the key in {key}: {cause}"),
-            )
-        })?;
-        Ok(Some(identity))
+        let identity = self.certificate_files().map(|[certificate, key]| read(certificate, key));
+        identity.transpose().map_err(|fault| self.origins.error(&fault.key, fault.problem))
+    }
+
+    /// That of the certificate, and that of its key.
+    pub(crate) fn certificate_files(&self) -> Option<[&Path; 2]> {
+        let certificate = self.tls.certificate.as_deref()?;
+        Some([certificate, self.tls.key.as_deref().unwrap_or(certificate)])
+    }
+
+    /// What `admin.client_ca` holds, as PEM.
+    pub(crate) fn client_authorities(&self) -> Result<Option<String>, Error> {
+        let Some(path) = &self.admin.client_ca else { return Ok(None) };
+        let fail = |problem| self.origins.error("admin.client_ca", problem);
+        let pem = text::read_expecting(path, "convert it to PEM").map_err(fail)?.text;
+        match crate::admin::tls::client_verifier(&pem) {
+            Some(_) => Ok(Some(pem)),
+            None => Err(fail(format!("{} must hold certificates in PEM", path.display()))),
+        }
     }
 
     fn self_signed(&self) -> Result<Identity, Error> {
@@ -68,6 +73,27 @@ impl Config {
         })?;
         Ok(identity)
     }
+}
+
+pub fn read_identity(certificate: &Path, key: &Path) -> Result<Identity, Error> {
+    read(certificate, key).map_err(|fault| Error(fault.problem))
+}
+
+fn read(certificate: &Path, key: &Path) -> Result<Identity, Fault> {
+    let read = |name, path| {
+        let read = text::read_expecting(path, "convert it to PEM");
+        read.map(|read| read.text).map_err(|cause| Fault::new(name, cause))
+    };
+    let identity =
+        Identity { chain: read("tls.certificate", certificate)?, key: read("tls.key", key)? };
+    ermine_listener::check_identity(&identity).map_err(|cause| {
+        let (certificate, key) = (certificate.display(), key.display());
+        Fault::new(
+            "tls.certificate and tls.key",
+            format!("cannot use {certificate} with the key in {key}: {cause}"),
+        )
+    })?;
+    Ok(identity)
 }
 
 fn generate(server_name: &str) -> Result<String, rcgen::Error> {

@@ -8,6 +8,7 @@ mod admission;
 mod error;
 mod identity;
 mod mesh;
+mod network_wide;
 mod schema;
 mod services;
 mod source;
@@ -26,7 +27,9 @@ use ermine_settings::{AddressRange, Lookups, Settings};
 
 pub use error::Error;
 use error::Origins;
+pub use identity::read_identity;
 pub use mesh::{KEY_FILE, key};
+pub use network_wide::{patch_of, patched};
 pub use schema::Listen;
 use schema::{Document, Role, Tls};
 pub use services::{Roles, ServicesSetup};

@@ -58,20 +58,10 @@ impl Source {
         let outline = Value::from(schema::outline());
         let mut figment = Figment::from(Serialized::defaults(self.table()?));
         for (key, text) in variables {
-            // A password of digits, or a description with a comma, is still text.
-            let value = match outline.find_ref(key).filter(|_| !OPTIONAL_NUMBERS.contains(&&**key))
-            {
-                Some(Value::String(..) | Value::Empty(..)) => Value::from(text.as_str()),
-                _ => text.parse().unwrap_or_else(|never| match never {}),
-            };
-            figment = figment.merge(Serialized::default(key, value));
+            figment = figment.merge(Serialized::default(key, typed(&outline, key, text)));
         }
-        let blame = |fault: Fault| origins.error(&fault.key, fault.problem);
-        let merged: Dict = figment.extract().map_err(explain).map_err(blame)?;
-        let warnings = Vec::from_iter(self.warning.clone());
-        check_keys("", &merged.into(), &outline, &outline).map_err(blame)?;
-        let document = figment.extract().map_err(explain).map_err(blame)?;
-        Ok((document, origins, warnings))
+        let document = extract(&figment).map_err(|it| origins.error(&it.key, it.problem))?;
+        Ok((document, origins, Vec::from_iter(self.warning.clone())))
     }
 
     pub fn data_dir(&self, variables: &Variables) -> Result<PathBuf, Error> {
@@ -128,6 +118,22 @@ impl Source {
             )
         })
     }
+}
+
+/// The value that `text` gives to `key`, outside a file.
+pub(super) fn typed(outline: &Value, key: &str, text: &str) -> Value {
+    // A password of digits, or a description with a comma, is still text.
+    match outline.find_ref(key).filter(|_| !OPTIONAL_NUMBERS.contains(&key)) {
+        Some(Value::String(..) | Value::Empty(..)) => Value::from(text),
+        _ => text.parse().unwrap_or_else(|never| match never {}),
+    }
+}
+
+pub(super) fn extract(figment: &Figment) -> Result<Document, Fault> {
+    let outline = Value::from(schema::outline());
+    let merged: Dict = figment.extract().map_err(explain)?;
+    check_keys("", &merged.into(), &outline, &outline)?;
+    figment.extract().map_err(explain)
 }
 
 fn check_keys(path: &str, given: &Value, known: &Value, outline: &Value) -> Result<(), Fault> {

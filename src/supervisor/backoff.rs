@@ -16,11 +16,14 @@ const MAX_DELAY: Duration = Duration::from_secs(10);
 pub struct Backoff {
     deaths: u32,
     due: Option<Instant>,
+    /// Deaths that have yet to reach the metrics.
+    pub uncounted: u64,
 }
 
 impl Backoff {
     /// Notes a death, and says so if the next start must wait.
     pub fn died(&mut self, program: Program, was_serving: bool) {
+        self.uncounted += 1;
         let delay = self.delay_after(Instant::now(), was_serving);
         if !delay.is_zero() {
             let (deaths, delay) = (self.deaths, delay.as_millis());

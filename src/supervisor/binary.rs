@@ -12,7 +12,7 @@ use std::{env, thread};
 
 use anyhow::{Context, bail, ensure};
 
-use super::memory_file;
+use super::{memory_file, notify};
 use crate::program::{self, Program};
 
 const PROOF_TIMEOUT: Duration = Duration::from_secs(20);
@@ -75,7 +75,7 @@ pub struct Binary {
 impl Binary {
     pub fn command(&self) -> Command {
         let mut command = Command::new(program::path_of(&self.file));
-        command.arg0(self.program.name());
+        command.arg0(self.program.name()).env_remove(notify::VARIABLE);
         command
     }
 

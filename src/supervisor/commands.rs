@@ -5,20 +5,25 @@ use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixStream;
 
 use anyhow::{Context, bail, ensure};
-use ermine_ipc::ircd_control::{self, Phase};
+use ermine_ipc::ircd_control::{self, PeerStatus, Phase};
 use ermine_ipc::listener_control;
 
 use super::Supervisor;
-use super::child::Child;
 use super::ports::Port;
 use crate::config::{self, Config};
-use crate::management::{self, ListenerStatus, Listening, Peer, Process, Response, Status};
+use crate::management::status::{AdminPort, Listening, Peer, Process, Status};
+use crate::management::{self, Fault, Response};
+use crate::program::Program;
 
 /// Logs how a command went, and tells whoever gave it, unless that was a signal.
 pub fn respond(caller: Option<&UnixStream>, outcome: anyhow::Result<Response>) {
     let response = outcome.unwrap_or_else(|error| {
-        tracing::error!("{error:#}");
-        Response { error: Some(format!("{error:#}")), ..Response::default() }
+        let response = Response::failure(&error);
+        // The rest are the caller's own mistakes, or are in the log already.
+        if response.fault == Fault::Failed {
+            tracing::error!("{error:#}");
+        }
+        response
     });
     response.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     if !response.message.is_empty() {
@@ -42,7 +47,7 @@ pub fn ensure_same_folder(config: &Config, folder: &fs::File) -> anyhow::Result<
 }
 
 impl Supervisor {
-    pub fn status(&mut self) -> anyhow::Result<Response> {
+    pub fn status(&mut self) -> Status {
         let mut status = Status::default();
         if let Some(ircd) = self.ircd_status() {
             status.connections = Some(ircd.connections);
@@ -50,11 +55,7 @@ impl Supervisor {
             status.channels = Some(ircd.channels);
             status.state_digest = Some(ircd.state_digest);
             status.differing_settings = ircd.differing_settings;
-            status.peers.extend(ircd.peers.into_iter().map(|status| {
-                let listed = self.plan.peers.iter().find(|peer| peer.number == status.node);
-                let address = listed.and_then(|peer| peer.address.clone());
-                Peer { id: listed.map(|peer| peer.id.clone()), address, status }
-            }));
+            status.peers = self.describe_peers(ircd.peers);
         }
         // So that ports are open by the time that it is seen to be synced.
         let _ = self.tend().inspect_err(|error| tracing::error!("{error:#}"));
@@ -69,25 +70,39 @@ impl Supervisor {
         status.listen = ports
             .map(|port| Listening { address: port.address(), tls: port.tls, web: port.web })
             .collect();
+        status.admin = self.ports.admin.as_ref().map(|port| AdminPort {
+            address: port.address(),
+            tls: port.tls,
+            pid: self.admin.pid(),
+        });
 
-        let mut add = |role: &str, child: &Child, listener| {
-            status.processes.push(Process { role: role.into(), pid: child.id(), listener });
-        };
-        self.ircd.child.iter().for_each(|child| add("ircd", child, None));
-        self.worker.child.iter().for_each(|child| add("auth", child, None));
-        self.services.child.iter().for_each(|child| add("services", child, None));
+        status.processes.extend(self.single_children().map(|(program, child)| Process {
+            role: program.role().into(),
+            pid: child.id(),
+            ..Process::default()
+        }));
         for listener in &self.listeners.all {
             let answer = listener.ask(&listener_control::Command::Status, &[]);
             if let Ok(listener_control::Answer::Status { connections }) = answer {
-                let (generation, accepting) = (listener.generation, listener.accepting);
-                add(
-                    "listener",
-                    &listener.child,
-                    Some(ListenerStatus { generation, connections, accepting }),
-                );
+                status.processes.push(Process {
+                    role: Program::Listener.role().into(),
+                    pid: listener.child.id(),
+                    generation: Some(listener.generation),
+                    connections: Some(connections),
+                    accepting: Some(listener.accepting),
+                });
             }
         }
-        Ok(Response { status: serde_json::to_value(status)?, ..Response::default() })
+        status
+    }
+
+    pub fn describe_peers(&self, peers: Vec<PeerStatus>) -> Vec<Peer> {
+        let describe = |status: PeerStatus| {
+            let listed = self.plan.peers.iter().find(|peer| peer.number == status.node);
+            let address = listed.and_then(|peer| peer.address.clone());
+            Peer { id: listed.map(|peer| peer.id.clone()), address, status }
+        };
+        peers.into_iter().map(describe).collect()
     }
 
     /// The command line goes on to talk to services, if it is told that they have the store.
@@ -182,6 +197,7 @@ impl Supervisor {
         if let Err(error) = self.insist(&ircd_control::Command::Shutdown(reason.into()), &[]) {
             tracing::warn!("clients are closed without a reason: {error:#}");
         }
+        self.collect_audit();
         self.stop_listeners();
         (self.worker.child, self.worker.linked) = (None, false);
         self.ircd.forget();

@@ -9,11 +9,16 @@ use anyhow::Context;
 use ermine_ipc::ircd_control::Phase;
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
+use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::Supervisor;
+use super::admin::Admin;
 use super::commands::respond;
-use crate::management::{self, Request, Response};
+use super::notify::Notifier;
+use super::operations::Origin;
+use crate::management::audit::{self, Author};
+use crate::management::{self, Call, Fault, MAX_CALL_LEN, Request, Response};
 
 /// How long the command line may take to send its request or read the answer.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
@@ -34,12 +39,15 @@ impl Signals {
         Ok(Self(SignalFd::with_flags(&set, SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK)?))
     }
 
-    fn request(&self) -> Option<Request> {
-        Some(match Signal::try_from(self.0.read_signal().ok()??.ssi_signo as i32).ok()? {
+    fn request(&self) -> Option<(Request, Origin)> {
+        let signal = Signal::try_from(self.0.read_signal().ok()??.ssi_signo as i32).ok()?;
+        let request = match signal {
             Signal::SIGHUP => Request::Reload,
             Signal::SIGUSR2 => Request::Upgrade,
             _ => Request::Stop,
-        })
+        };
+        let author = Author { who: format!("signal:{signal}"), why: None };
+        Some((request, Origin { author, caller: None, is_http: false }))
     }
 }
 
@@ -49,6 +57,7 @@ enum Event {
     Worker,
     Services,
     Listener(usize),
+    Admin(usize),
     Signal,
     Caller,
 }
@@ -72,20 +81,30 @@ impl Supervisor {
         mut waiter: Option<(UnixStream, Response)>,
     ) -> anyhow::Result<()> {
         let patience = Instant::now() + REJOIN_TIME;
-        let caller = loop {
+        let mut notifier = Notifier::default();
+        let origin = loop {
             let condition = self.ircd.condition;
             let retry = self.tend().inspect_err(|error| tracing::error!("{error:#}")).err();
+            if self.is_ready() {
+                notifier.ready();
+            }
             let left = patience.saturating_duration_since(Instant::now());
             self.release(waiter.take_if(|_| left.is_zero() || self.is_settled()));
             // What the ircd said of itself in the middle of tending has yet to be acted on.
             let is_stale = self.ircd.condition != condition;
             let timeout =
                 is_stale.then_some(Duration::ZERO).or(self.next_start()).or(retry.map(|_| RETRY));
-            let timeouts = [timeout, self.services_due(), waiter.as_ref().map(|_| left)];
+            let timeouts = [
+                timeout,
+                self.services_due(),
+                self.audit_due(),
+                self.certificate_due(),
+                waiter.as_ref().map(|_| left),
+            ];
             let timeout = timeouts.into_iter().flatten().min();
-            let (request, caller) = match self.wait(signals, timeout).context("cannot wait")? {
-                Some(Event::Signal) => (signals.request(), None),
-                Some(Event::Caller) => self.accept().unzip(),
+            let asked = match self.wait(signals, timeout).context("cannot wait")? {
+                Some(Event::Signal) => signals.request(),
+                Some(Event::Caller) => self.accept(),
                 Some(Event::Ircd) => {
                     self.hear_ircd();
                     continue;
@@ -102,30 +121,42 @@ impl Supervisor {
                     self.listeners.bury(index);
                     continue;
                 }
-                None => continue,
-            };
-            self.release(waiter.take_if(|_| request != Some(Request::Status)));
-            let outcome = match request {
-                None => continue,
-                Some(Request::Stop) => break caller,
-                Some(Request::Errand) => {
-                    caller.inspect(|caller| self.pass_errand(caller));
+                Some(Event::Admin(index)) => {
+                    self.admin.bury(index);
                     continue;
                 }
-                Some(Request::Status) => self.status(),
-                Some(Request::Reload) => self.reload(false),
-                Some(Request::ReloadNetwork) => self.reload(true),
-                Some(Request::Upgrade) => Err(self.upgrade(caller.as_ref())),
-                Some(Request::Restart) => Err(self.restart(caller.as_ref())),
+                None => continue,
             };
-            respond(caller.as_ref(), outcome);
+            let Some((request, origin)) = asked else { continue };
+            if let Request::Reload | Request::ReloadNetwork | Request::Upgrade | Request::Restart =
+                request
+            {
+                self.release(waiter.take());
+                notifier.reloading();
+            }
+            match request {
+                Request::Stop => break origin,
+                request => self.perform(request, &origin),
+            }
         };
+        self.release(waiter);
+        notifier.stopping();
+        self.stop(&origin);
+        Ok(())
+    }
+
+    fn stop(mut self, origin: &Origin) {
         self.ports.clients.clear();
         self.close_clients("Server shutting down");
+        self.audit(&origin.author, "stop", "stopped");
+        self.admin.retire();
+        let mut admin = Some(std::mem::take(&mut self.admin));
         // The caller may start another server as soon as it has its answer.
         drop(self);
-        respond(caller.as_ref(), Ok(Response::new("stopped", Vec::new())));
-        Ok(())
+        // The admin process outlasts the answer only if it has to pass that on.
+        admin.take_if(|_| !origin.is_http).into_iter().for_each(Admin::finish);
+        respond(origin.caller.as_ref(), Ok(Response::new("stopped", Vec::new())));
+        admin.into_iter().for_each(Admin::finish);
     }
 
     fn is_settled(&self) -> bool {
@@ -155,6 +186,7 @@ impl Supervisor {
         let missing = [
             (!ircd_is_up, &self.ircd.backoff),
             (self.lacks_worker(), &self.worker.backoff),
+            (self.lacks_admin(), &self.admin.backoff),
             (is_short, &self.listeners.backoff),
         ];
         missing.iter().filter(|(missing, _)| *missing).map(|(_, backoff)| backoff.remaining()).min()
@@ -167,7 +199,8 @@ impl Supervisor {
         let children = (self.ircd.child.iter().map(|child| (Event::Ircd, child)))
             .chain(self.worker.child.iter().map(|child| (Event::Worker, child)))
             .chain(self.services.child.iter().map(|child| (Event::Services, child)))
-            .chain(listeners.map(|(index, listener)| (Event::Listener(index), &listener.child)));
+            .chain(listeners.map(|(index, listener)| (Event::Listener(index), &listener.child)))
+            .chain(self.admin.children().enumerate().map(|(index, it)| (Event::Admin(index), it)));
         let (events, fds): (Vec<_>, Vec<_>) = children
             .map(|(event, child)| (event, child.channel.as_fd()))
             .chain([
@@ -178,17 +211,24 @@ impl Supervisor {
         Ok(first_readable(&fds, timeout)?.map(|index| events[index]))
     }
 
-    fn accept(&self) -> Option<(Request, UnixStream)> {
+    fn accept(&self) -> Option<(Request, Origin)> {
         let (caller, _) = self.data_dir.socket.accept().ok()?;
         caller.set_read_timeout(Some(REQUEST_TIMEOUT)).ok()?;
         caller.set_write_timeout(Some(REQUEST_TIMEOUT)).ok()?;
-        match management::receive(&caller) {
-            Ok(request) => Some((request, caller)),
-            Err(error) => {
-                let error = Some(format!("the running server cannot read the command: {error}"));
-                let _ = management::send(&caller, &Response { error, ..Response::default() });
-                None
-            }
-        }
+        let peer = getsockopt(&caller, PeerCredentials).ok()?;
+        let call = management::receive(&caller, MAX_CALL_LEN)
+            .map_err(|it| {
+                Fault::Invalid.with(format!("the running server cannot read the command: {it}"))
+            })
+            .and_then(|call: Call| audit::check_reason(call.reason.as_deref()).map(|()| call));
+        let Call { request, reason, token } =
+            call.map_err(|refused| respond(Some(&caller), Err(refused.into()))).ok()?;
+        let is_http = self.admin.children().any(|child| child.id() == peer.pid());
+        let who = match token.filter(|_| is_http) {
+            Some(name) => format!("token:{name}"),
+            None => format!("uid:{}", peer.uid()),
+        };
+        let author = Author { who, why: reason.filter(|reason| !reason.is_empty()) };
+        Some((request, Origin { author, caller: Some(caller), is_http }))
     }
 }

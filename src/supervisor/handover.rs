@@ -18,16 +18,21 @@ use ermine_ipc::ircd_control::{Condition, ListenerLimits};
 use rustix::process::Pid;
 use serde::{Deserialize, Serialize};
 
+use super::admin::Admin;
+use super::audit::Intake;
 use super::binary::{Binary, Installation};
 use super::child::Child;
 use super::data_dir::DataDir;
 use super::ircd::Ircd;
+use super::ledger::Ledger;
 use super::listeners::{Listener, Listeners};
+use super::operations::Origin;
 use super::plan::Plan;
 use super::ports::{Port, Ports};
 use super::services::Services;
 use super::worker::Worker;
 use super::{Supervisor, memory_file};
+use crate::management::audit::Author;
 use crate::program::Program;
 
 /// Raised only when older readers could not cope; added fields do not need it.
@@ -51,11 +56,14 @@ pub struct Handover {
     pub plan: Plan,
     /// The command that waits for the outcome.
     pub caller: Option<Slot>,
+    #[serde(default)]
+    pub author: Author,
     pub folder: Slot,
     lock: Slot,
     socket: Slot,
     pub ports: Vec<PortRecord>,
     pub mesh_port: Option<PortRecord>,
+    pub admin_port: Option<PortRecord>,
     ircd_binary: Slot,
     ircd_version: String,
     ircd: Option<ChildRecord>,
@@ -72,6 +80,12 @@ pub struct Handover {
     linked: bool,
     services_binary: Option<Slot>,
     services: Option<ChildRecord>,
+    #[serde(default)]
+    retiring_admins: Vec<ChildRecord>,
+    #[serde(default)]
+    audit_kept: u64,
+    #[serde(default)]
+    ledger: Ledger,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -146,7 +160,7 @@ impl Supervisor {
     pub fn hand_over(
         &self,
         occasion: Occasion,
-        caller: Option<&UnixStream>,
+        origin: Option<&Origin>,
     ) -> anyhow::Result<OwnedFd> {
         let Self { ircd, worker, listeners, services, data_dir, .. } = self;
         let mut document = memory_file("ermine-handover")?;
@@ -155,12 +169,14 @@ impl Supervisor {
             format: FORMAT,
             occasion,
             plan: self.plan.clone(),
-            caller: caller.map(|caller| fds.add(caller)),
+            caller: origin.and_then(|origin| origin.caller.as_ref()).map(|caller| fds.add(caller)),
+            author: origin.map(|origin| origin.author.clone()).unwrap_or_default(),
             folder: fds.add(&data_dir.folder),
             lock: fds.add(&data_dir.lock),
             socket: fds.add(&data_dir.socket),
             ports: self.ports.clients.iter().map(|port| fds.port(port)).collect(),
             mesh_port: self.ports.mesh.as_ref().map(|port| fds.port(port)),
+            admin_port: self.ports.admin.as_ref().map(|port| fds.port(port)),
             ircd_binary: fds.add(&ircd.binary.file),
             ircd_version: ircd.version.clone(),
             ircd: ircd.child.as_ref().map(|child| fds.child(child)),
@@ -183,6 +199,9 @@ impl Supervisor {
             linked: listeners.all.iter().all(|listener| listener.linked),
             services_binary: Some(fds.add(&services.binary.file)),
             services: services.child.as_ref().map(|child| fds.child(child)),
+            retiring_admins: self.admin.retiring.iter().map(|child| fds.child(child)).collect(),
+            audit_kept: ircd.audit.kept,
+            ledger: self.ledger.clone(),
         };
         document.write_all(&serde_json::to_vec(&handover)?)?;
 
@@ -234,6 +253,7 @@ impl Handover {
     ) -> anyhow::Result<Supervisor> {
         let mut ircd = Ircd::new(fds.binary(Program::Ircd, self.ircd_binary)?);
         (ircd.version, ircd.condition) = (self.ircd_version, self.condition);
+        ircd.audit = Intake::resume(self.audit_kept);
         ircd.child = self.ircd.map(|record| fds.child(record)).transpose()?;
         if let Some([first, second]) = self.memory {
             ircd.memory = Some([fds.take(first)?, fds.take(second)?]);
@@ -256,7 +276,12 @@ impl Handover {
         let ports = Ports {
             clients: self.ports.into_iter().map(|port| fds.port(port)).collect::<Result<_, _>>()?,
             mesh: self.mesh_port.map(|port| fds.port(port)).transpose()?,
+            admin: self.admin_port.map(|port| fds.port(port)).transpose()?,
         };
+        let mut admin = Admin::default();
+        for record in self.retiring_admins {
+            admin.retiring.push(fds.child(record)?);
+        }
         Ok(Supervisor {
             config_file: config_file.map(Path::to_owned),
             installation,
@@ -266,6 +291,9 @@ impl Handover {
             worker,
             ircd,
             services,
+            admin,
+            certificate: Default::default(),
+            ledger: self.ledger,
             data_dir: DataDir {
                 folder: fds.take(self.folder)?,
                 socket: fds.take(self.socket)?,

@@ -6,8 +6,9 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail};
-use ermine_ipc::ircd_control::{Answer, ColdStart, Command, Condition, Phase};
+use ermine_ipc::ircd_control::{Answer, ColdStart, Command, Condition, Phase, Readings};
 
+use super::audit::Intake;
 use super::backoff::Backoff;
 use super::binary::Binary;
 use super::child::Child;
@@ -27,14 +28,28 @@ pub struct Ircd {
     pub version: String,
     /// As last reported of the state in `memory`, so it holds through a crash.
     pub condition: Option<Condition>,
+    /// Of that state too.
+    pub audit: Intake,
+    /// The last that it gave.
+    pub readings: Readings,
     pub backoff: Backoff,
     failed_restores: u32,
 }
 
 impl Ircd {
     pub fn new(binary: Binary) -> Self {
-        let (memory, child, version, condition, backoff) = Default::default();
-        Self { binary, memory, child, version, condition, backoff, failed_restores: 0 }
+        let (memory, child, version, condition, audit, readings, backoff) = Default::default();
+        Self {
+            binary,
+            memory,
+            child,
+            version,
+            condition,
+            audit,
+            readings,
+            backoff,
+            failed_restores: 0,
+        }
     }
 
     pub fn phase(&self) -> Option<Phase> {
@@ -44,6 +59,7 @@ impl Ircd {
     /// Ends the process and drops its state, so that the next start is cold.
     pub fn forget(&mut self) {
         (self.child, self.memory, self.condition) = (None, None, None);
+        self.audit = Intake::default();
     }
 }
 
@@ -111,6 +127,7 @@ impl Supervisor {
     fn start_afresh(&mut self) {
         tracing::warn!("starting ermine-ircd afresh; client ports open again once it has synced");
         let _ = self.ask_ircd(&Command::Shutdown("Server rejoining the network".into()), &[]);
+        self.collect_audit();
         self.stop_listeners();
         self.ircd.forget();
         self.ircd.backoff.died(Program::Ircd, true);
@@ -184,6 +201,7 @@ impl Supervisor {
             Answer::Faulty(id, reason) => self.listeners.kill(id, &reason),
             Answer::Condition(condition) => self.ircd.condition = Some(condition),
             Answer::Secret(secret) => self.adopt_secret(secret.0),
+            Answer::AuditWaits => self.ircd.audit.is_waiting = true,
             Answer::ServicesLost => self.services.lose_link(),
             answer => return Ok(Some(answer)),
         }

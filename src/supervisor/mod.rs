@@ -4,18 +4,25 @@
 //! what is there, and [`Supervisor::tend`] then supplies what is missing, so that a death in the
 //! middle of any step is mended like any other. No client's traffic passes through here.
 
+mod admin;
+mod audit;
 mod backoff;
 mod binary;
+mod certificate;
 mod child;
 mod commands;
 mod data_dir;
 mod events;
 mod handover;
 mod ircd;
+mod ledger;
 mod listeners;
 mod network_secret;
+mod notify;
+mod operations;
 mod plan;
 mod ports;
+mod readings;
 mod services;
 mod upgrade;
 mod worker;
@@ -28,12 +35,15 @@ use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::config;
+use crate::management::tokens::Tokens;
 use crate::program::Program;
+use admin::Admin;
 use binary::Installation;
 use data_dir::DataDir;
 use events::Signals;
 pub use events::first_readable;
 use ircd::Ircd;
+use ledger::Ledger;
 use listeners::Listeners;
 use plan::Plan;
 use ports::Ports;
@@ -51,6 +61,9 @@ struct Supervisor {
     worker: Worker,
     ircd: Ircd,
     services: Services,
+    admin: Admin,
+    certificate: certificate::Watch,
+    ledger: Ledger,
     /// Dropped last, so that the folder stays locked until the children are gone.
     data_dir: DataDir,
 }
@@ -63,6 +76,7 @@ pub fn run(config_file: Option<&Path>, bootstrap_network: bool) -> anyhow::Resul
     allow_all_descriptors();
 
     let data_dir = DataDir::claim(&config.data_dir)?;
+    Tokens::set_up(&config.data_dir)?;
     let installation = Installation::of_this_process()?;
     let mut supervisor = Supervisor {
         config_file: config_file.map(Path::to_owned),
@@ -72,6 +86,9 @@ pub fn run(config_file: Option<&Path>, bootstrap_network: bool) -> anyhow::Resul
         worker: Worker::new(installation.open(Program::Auth)?),
         ircd: Ircd::new(installation.open(Program::Ircd)?),
         services: Services::new(installation.open(Program::Services)?),
+        admin: Admin::default(),
+        certificate: certificate::Watch::default(),
+        ledger: Ledger::new(),
         installation,
         data_dir,
     };
@@ -85,8 +102,18 @@ pub fn run(config_file: Option<&Path>, bootstrap_network: bool) -> anyhow::Resul
 impl Supervisor {
     /// Starts and links whatever is missing and not backing off. Returns the first failure.
     fn tend(&mut self) -> anyhow::Result<()> {
-        let (ircd, services, ports) = (self.tend_ircd(), self.tend_services(), self.tend_ports());
-        ircd.and(services).and(ports).and(self.tend_listeners()).and(self.tend_worker())
+        self.tend_certificate();
+        let outcomes = [
+            self.tend_ircd(),
+            self.tend_services(),
+            self.tend_admin(),
+            self.tend_ports(),
+            self.tend_listeners(),
+            self.tend_worker(),
+        ];
+        self.tend_audit();
+        self.count_deaths();
+        outcomes.into_iter().collect()
     }
 }
 

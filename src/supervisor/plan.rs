@@ -1,8 +1,10 @@
 //! The configuration in force, in the form in which the children are given it.
 
+use std::ffi::OsString;
 use std::net::SocketAddr;
 
 use anyhow::ensure;
+use ermine_ipc::admin_control;
 use ermine_ipc::ircd_control::{ListenerLimits, MeshSetup};
 use ermine_ipc::listener_control::{self, Identity, Setup};
 use serde::{Deserialize, Serialize};
@@ -30,6 +32,9 @@ pub struct Plan {
     log_format: LogFormat,
     /// The certificate chain and its key, as PEM.
     identity: Option<(String, String)>,
+    /// Where those were read from, if they are to be watched.
+    pub certificate_files: Option<[OsString; 2]>,
+    client_authorities: Option<String>,
     /// `--bootstrap-network` was given, which holds until the server stops.
     pub bootstrap_network: bool,
     key: Vec<u8>,
@@ -77,6 +82,8 @@ impl Plan {
         settings.mesh.peers = peers.iter().map(|peer| peer.number).collect();
         settings.mesh.bootstrap |= bootstrap_network;
         let services = Some(&config.services).filter(|_| config.roles.services);
+        let identity = config.identity()?;
+        let files = config.certificate_files().filter(|_| identity.is_some());
         Ok(Self {
             settings: serde_json::to_string(&settings)?,
             secret: secret.map_or_else(|| network_secret::load(&config.data_dir), Ok)?,
@@ -87,7 +94,9 @@ impl Plan {
             ident_port: config.ident_port,
             log_level: config.logging.level.to_string(),
             log_format: config.logging.format,
-            identity: config.identity()?.map(|identity| (identity.chain, identity.key)),
+            identity: identity.map(|identity| (identity.chain, identity.key)),
+            certificate_files: files.map(|files| files.map(OsString::from)),
+            client_authorities: config.client_authorities()?,
             bootstrap_network,
             key: key.to_bytes(),
             own: Node::new(key.id(), config.mesh_address.map(|address| address.to_string())),
@@ -135,6 +144,19 @@ impl Plan {
         Value::Object(settings).to_string()
     }
 
+    pub fn identity(&self) -> Option<Identity> {
+        self.identity.clone().map(|(chain, key)| Identity { chain, key })
+    }
+
+    pub fn set_identity(&mut self, identity: Option<Identity>) {
+        self.identity = identity.map(|identity| (identity.chain, identity.key));
+    }
+
+    pub fn admin_tls(&self, port: &Port) -> Option<admin_control::Tls> {
+        let identity = self.identity().filter(|_| port.tls)?;
+        Some(admin_control::Tls { identity, client_authorities: self.client_authorities.clone() })
+    }
+
     pub fn logging(&self) -> Logging {
         let level = self.log_level.parse().unwrap_or(tracing::Level::INFO);
         Logging { level, format: self.log_format }
@@ -146,11 +168,7 @@ impl Plan {
 
     pub fn setup(&self, ports: &[Port], limits: ListenerLimits) -> Setup {
         let port = |port: &Port| listener_control::Port {
-            tls: self
-                .identity
-                .clone()
-                .filter(|_| port.tls)
-                .map(|(chain, key)| Identity { chain, key }),
+            tls: self.identity().filter(|_| port.tls),
             web: port.web.then(|| listener_control::Web { origins: self.web_origins.clone() }),
             proxy: port.proxy,
         };

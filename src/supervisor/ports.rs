@@ -42,6 +42,8 @@ pub struct Ports {
     pub clients: Vec<Port>,
     /// Where peers dial in. It is always open.
     pub mesh: Option<Port>,
+    /// It is always open too.
+    pub admin: Option<Port>,
 }
 
 impl Ports {
@@ -56,12 +58,14 @@ impl Ports {
                 .map_err(|error| config.bind_error(listen.key(), wanted, error))?;
             ports.clients.push(Port { wanted, tls, web, proxy, socket });
         }
-        if let Some(wanted) = config.mesh_address {
-            let socket =
-                obtain(wanted, self.mesh.as_ref().filter(|old| old.wanted == wanted), true)
-                    .map_err(|error| config.bind_error("mesh.address", wanted, error))?;
-            ports.mesh = Some(Port { wanted, tls: false, web: false, proxy: false, socket });
-        }
+        let single = |key, wanted: Option<SocketAddr>, tls, held: &Option<Port>| {
+            let Some(wanted) = wanted else { return Ok(None) };
+            let socket = obtain(wanted, held.as_ref().filter(|old| old.wanted == wanted), true)
+                .map_err(|error| config.bind_error(key, wanted, error))?;
+            anyhow::Ok(Some(Port { wanted, tls, web: false, proxy: false, socket }))
+        };
+        ports.mesh = single("mesh.address", config.mesh_address, false, &self.mesh)?;
+        ports.admin = single("admin.address", config.admin.address, config.admin.tls, &self.admin)?;
         Ok(ports)
     }
 
@@ -69,6 +73,7 @@ impl Ports {
     pub fn keep_named(&mut self, config: &Config) {
         self.clients.retain(|port| config.listen.iter().any(|to| to.address == port.wanted));
         self.mesh.take_if(|port| config.mesh_address != Some(port.wanted));
+        self.admin.take_if(|port| config.admin.address != Some(port.wanted));
     }
 }
 

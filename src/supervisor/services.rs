@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, ensure};
 use ermine_ipc::ircd_control::{self, Answer, ServicesState};
-use ermine_ipc::services_control::{Command, Report};
+use ermine_ipc::services_control::{Command, Report, StoreTimes};
 
 use super::Supervisor;
 use super::backoff::Backoff;
@@ -40,9 +40,10 @@ pub struct Services {
     pub linked: bool,
     /// Why the last process ended, until another answers.
     pub failure: Option<String>,
+    pub store_times: StoreTimes,
     heard: Instant,
     has_answered: bool,
-    backoff: Backoff,
+    pub backoff: Backoff,
     link_backoff: Backoff,
 }
 
@@ -55,6 +56,7 @@ impl Services {
             configured: false,
             linked: false,
             failure: None,
+            store_times: StoreTimes::default(),
             heard: Instant::now(),
             has_answered: false,
             backoff: Backoff::default(),
@@ -66,7 +68,8 @@ impl Services {
     pub fn hear(&mut self) -> anyhow::Result<()> {
         let Some(child) = &self.child else { return Ok(()) };
         let reason = match child.receive() {
-            Ok(Report::Alive) => {
+            Ok(Report::Alive(times)) => {
+                self.store_times = *times.unwrap_or_default();
                 self.heard = Instant::now();
                 return Ok(());
             }

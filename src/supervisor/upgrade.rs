@@ -19,9 +19,9 @@ use super::commands::{ensure_same_folder, respond};
 use super::events::Signals;
 use super::handover::{Handover, Occasion};
 use super::ircd::Ircd;
-use super::ports;
+use super::operations::Origin;
 use super::services::Awaited;
-use super::{Supervisor, memory_file};
+use super::{Supervisor, memory_file, notify, ports};
 use crate::config;
 use crate::management::Response;
 use crate::program::Program;
@@ -36,7 +36,7 @@ struct Release {
 
 impl Supervisor {
     /// Returns only if it fails.
-    pub fn upgrade(&mut self, caller: Option<&UnixStream>) -> anyhow::Error {
+    pub fn upgrade(&mut self, origin: &Origin) -> anyhow::Error {
         let from = self.ircd.version.clone();
         let refused = format!("the upgrade is refused, and {from} runs on");
         let release =
@@ -57,12 +57,12 @@ impl Supervisor {
         self.listeners.binary = release.listener;
         self.listeners.generation += 1;
         let Err(error) =
-            self.execute(&release.supervisor, Occasion::Upgrade { from, pause_ms }, caller);
+            self.execute(&release.supervisor, Occasion::Upgrade { from, pause_ms }, origin);
         error
     }
 
     /// Returns only if it fails.
-    pub fn restart(&mut self, caller: Option<&UnixStream>) -> anyhow::Error {
+    pub fn restart(&mut self, origin: &Origin) -> anyhow::Error {
         let release = match self.prove_release(Occasion::Restart) {
             Ok(release) => release,
             Err(error) => return error.context("the restart is refused, and the server runs on"),
@@ -73,7 +73,7 @@ impl Supervisor {
         self.services.binary = release.services;
         self.listeners.binary = release.listener;
         self.listeners.generation += 1;
-        let Err(error) = self.execute(&release.supervisor, Occasion::Restart, caller);
+        let Err(error) = self.execute(&release.supervisor, Occasion::Restart, origin);
         error
     }
 
@@ -123,15 +123,17 @@ impl Supervisor {
     }
 
     fn execute(
-        &self,
+        &mut self,
         binary: &Binary,
         occasion: Occasion,
-        caller: Option<&UnixStream>,
+        origin: &Origin,
     ) -> anyhow::Result<Infallible> {
-        self.hand_over(occasion, caller)
-            .and_then(|handover| {
-                Err(self.run_command(binary).arg("--resume").stdin(handover).exec().into())
-            })
+        // It keeps its callers, and those who come meanwhile wait on the port for its successor.
+        self.admin.retire();
+        let mut command = self.run_command(binary);
+        command.envs(std::env::var_os(notify::VARIABLE).map(|name| (notify::VARIABLE, name)));
+        self.hand_over(occasion, Some(origin))
+            .and_then(|handover| Err(command.arg("--resume").stdin(handover).exec().into()))
             .context("the other processes run the new binaries, but the supervisor could not")
     }
 }
@@ -145,7 +147,9 @@ pub fn prove(config_file: Option<&Path>) -> anyhow::Result<()> {
     handover.plan.successor(&config, is_restart)?;
     let clients = config.listen.iter().map(|it| (it.key(), it.address, &handover.ports[..]));
     let mesh = config.mesh_address.map(|it| ("mesh.address", it, handover.mesh_port.as_slice()));
-    for (key, address, held) in clients.chain(mesh) {
+    let admin =
+        config.admin.address.map(|it| ("admin.address", it, handover.admin_port.as_slice()));
+    for (key, address, held) in clients.chain(mesh).chain(admin) {
         // A restart closes ports before it opens any, so it can move one to another address.
         let is_held = held.iter().any(|port| {
             port.wanted == address || (is_restart && port.wanted.port() == address.port())
@@ -166,7 +170,7 @@ pub fn resume(config_file: Option<&Path>) -> anyhow::Result<()> {
     Program::Supervisor
         .begin(config.as_ref().map_or(handover.plan.logging(), |config| config.logging));
     let caller: Option<UnixStream> = handover.caller.map(|slot| fds.take(slot)).transpose()?;
-    let occasion = handover.occasion.clone();
+    let (occasion, author) = (handover.occasion.clone(), handover.author.clone());
     let is_restart = matches!(occasion, Occasion::Restart);
     let mut supervisor = handover.adopt(&mut fds, config_file)?;
 
@@ -183,6 +187,7 @@ pub fn resume(config_file: Option<&Path>) -> anyhow::Result<()> {
     let version = &supervisor.ircd.version;
     let done = match occasion {
         Occasion::Upgrade { from, pause_ms } => {
+            supervisor.ledger.counts.upgrade_pause_ms = pause_ms;
             format!("upgraded from {from} to {version} with a pause of {pause_ms} ms")
         }
         Occasion::Restart => format!("restarted as {version}"),
@@ -193,6 +198,7 @@ pub fn resume(config_file: Option<&Path>) -> anyhow::Result<()> {
         (_, Err(error)) => Err(anyhow!("{done}, but {error:#}")),
     };
     drop(fds);
+    supervisor.conclude(&author, if is_restart { "restart" } else { "upgrade" }, &outcome);
     let waiter = match (caller, outcome) {
         (Some(caller), Ok(response)) => Some((caller, response)),
         (caller, outcome) => {

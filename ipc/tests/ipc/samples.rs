@@ -233,7 +233,7 @@ fn what_concerns_services_loads() {
     let configure = Command::Configure("{}".into());
     let commands = [configure, Command::Link, Command::Errand, Command::Replace, Command::Stop];
     assert!(load_frames("services-commands-1.bin", &commands) == commands);
-    let reports = [Report::Alive, Report::Failed("why".into())];
+    let reports = [Report::Alive(None), Report::Failed("why".into())];
     assert_eq!(load_frames("services-reports-1.bin", &reports), reports);
 
     let commands = [ircd_control::Command::Services];
@@ -242,4 +242,35 @@ fn what_concerns_services_loads() {
     let condition = Condition { phase: Phase::Synced, limits: Default::default(), services };
     let answers = [Answer::ServicesLost, Answer::Condition(condition)];
     assert_eq!(load_frames("ircd-answers-2.bin", &answers), answers);
+}
+
+#[test]
+fn what_concerns_management_loads() {
+    use ermine_ipc::ircd_control::{Answer, AuditBatch, Command, NetworkSecret, Readings};
+    use ermine_ipc::services_control::{Report, StoreTimes};
+    let json = || "{}".to_owned();
+    let commands = [
+        Command::Query(json()),
+        Command::Act(json()),
+        Command::Readings,
+        Command::Audit { kept: 3 },
+    ];
+    assert!(load_frames("ircd-commands-3.bin", &commands) == commands);
+    let mut times = StoreTimes::default();
+    for micros in [2, 3, 60_000_000] {
+        times.get.record(std::time::Duration::from_micros(micros));
+    }
+    assert!(matches!(times.get.counts, [1, 1, 0, .., 0, 1]));
+    let answers = [
+        Answer::Secret(NetworkSecret("ab".into())),
+        Answer::Verdict(json()),
+        Answer::Readings(Readings { line_times: times.get.clone(), ..Readings::default() }.into()),
+        Answer::AuditWaits,
+        Answer::Audit(AuditBatch { first: 3, entries: vec![json()] }),
+    ];
+    assert_eq!(load_frames("ircd-answers-3.bin", &answers), answers);
+    let reports = [Report::Alive(Some(times.into()))];
+    assert_eq!(load_frames("services-reports-2.bin", &reports), reports);
+    let commands = [ermine_ipc::admin_control::Command::Retire];
+    assert_eq!(load_frames("admin-commands-1.bin", &commands), commands);
 }

@@ -217,7 +217,7 @@ impl Core {
         self.emit(Action::Update(id, UserUpdate::Nick(user.nick().clone())));
     }
 
-    pub(crate) fn peers(&self) -> Vec<Peer> {
+    pub fn peers(&self) -> Vec<Peer> {
         let describe = |status: PeerStatus| Peer {
             name: self.network.node(status.node).map(|node| node.info().name.clone()),
             users: self.network.users_on(status.node),

@@ -51,6 +51,9 @@ pub enum Entry<'a> {
     Services(#[cbor(b(0), with = "minicbor::bytes")] &'a [u8]),
     #[n(13)]
     ServicesGone,
+    /// JSON that is known to decode.
+    #[n(14)]
+    Act(#[b(0)] &'a str),
 }
 
 pub fn now() -> Now {

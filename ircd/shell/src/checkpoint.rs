@@ -8,6 +8,7 @@ use ermine_ipc::frame;
 use ermine_ipc::link::Link;
 use minicbor::{Decode, Decoder, Encode};
 
+use crate::audit::AuditQueue;
 use crate::{Error, Logic};
 
 const KIND: &str = "ermine/ircd-checkpoint";
@@ -34,6 +35,8 @@ pub struct Envelope {
     /// The steady times at which packets that caused a panic were lately skipped.
     #[n(5)]
     pub skipped_packets: Vec<u64>,
+    #[cbor(n(6), default)]
+    pub audit: AuditQueue,
 }
 
 pub fn write(envelope: &Envelope, core: &impl Logic) -> Vec<u8> {

@@ -5,6 +5,7 @@ use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::FileExt;
 
+use ermine_api::management::Act;
 use ermine_core::{Request, Verdict};
 use ermine_ipc::control::{Channel, Received};
 use ermine_ipc::ircd_control::{Answer, Command, Condition, NetworkSecret};
@@ -14,6 +15,7 @@ use crate::batch::{self, Draft, Entry};
 use crate::machine::parse_settings;
 use crate::passwords::{Check, Passwords};
 use crate::recovery::Journalled;
+use crate::status::verdict;
 use crate::store::Store;
 use crate::wires::{Source, Wires};
 use crate::{Error, Logic};
@@ -49,6 +51,8 @@ struct Shell<L> {
     condition: Option<Condition>,
     /// Likewise.
     secret: String,
+    /// Whether the supervisor knows that audit entries wait.
+    has_announced_audit: bool,
     /// Whether the core may take services to be there.
     has_services: bool,
 }
@@ -86,6 +90,7 @@ impl<L: Logic> Shell<L> {
             passwords,
             condition: None,
             secret: String::new(),
+            has_announced_audit: false,
             has_services: false,
         };
         shell.state.machine.requests = shell.state.machine.core.pending_requests();
@@ -215,6 +220,10 @@ impl<L: Logic> Shell<L> {
             self.wires.detach(Source::Listener(id));
             self.control.send(&Answer::Faulty(id, reason), &[])?;
         }
+        if !self.has_announced_audit && !machine.envelope.audit.is_empty() {
+            self.has_announced_audit = true;
+            self.control.send(&Answer::AuditWaits, &[])?;
+        }
         if let Some(secret) = machine.core.secret().filter(|secret| *secret != self.secret) {
             secret.clone_into(&mut self.secret);
             self.control.send(&Answer::Secret(NetworkSecret(secret.into())), &[])?;
@@ -301,6 +310,21 @@ impl<L: Logic> Shell<L> {
                 }
             }
             (Command::Status, _) => return Ok(Answer::Status(machine.status())),
+            (Command::Readings, _) => return Ok(Answer::Readings(machine.readings().into())),
+            (Command::Query(json), _) => return Ok(machine.query(&json)),
+            (Command::Act(json), _) => {
+                if serde_json::from_str::<Act>(&json).is_ok() {
+                    self.draft.push(&Entry::Act(&json));
+                    self.state.commit(&mut self.draft, batch::now())?;
+                }
+                let unknown = || Answer::Refused("this ircd does not know the act".into());
+                return Ok(self.state.machine.acted.take().as_ref().map_or_else(unknown, verdict));
+            }
+            (Command::Audit { kept }, _) => {
+                machine.envelope.audit.acknowledge(kept);
+                self.has_announced_audit = !machine.envelope.audit.is_empty();
+                return Ok(Answer::Audit(machine.envelope.audit.batch()));
+            }
             (Command::Sample, Some(file)) => {
                 if let Err(error) = File::from(file).write_all_at(&self.state.snapshot(), 0) {
                     return Ok(Answer::Refused(error.to_string()));

@@ -6,6 +6,7 @@
 //! Packets for other nodes are not sent again: the log repairs what they miss.
 //! Nor are messages for services, whose socket ends with this process.
 
+mod audit;
 mod batch;
 mod checkpoint;
 mod event_loop;
@@ -15,6 +16,7 @@ mod neighbours;
 mod passwords;
 mod recovery;
 mod status;
+mod stopwatch;
 mod store;
 mod wires;
 

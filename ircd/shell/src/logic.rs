@@ -1,6 +1,10 @@
 //! What the shell needs of a core.
 
-use ermine_core::{Core, Input, Now, Outputs, Request, RestoreError, ServicesState, Start, Status};
+use ermine_api::management::{Answer, Query, Refusal};
+use ermine_api::readings::Readings;
+use ermine_core::{
+    Core, Input, Now, Outputs, Peer, Request, RestoreError, ServicesState, Start, Status,
+};
 use ermine_settings::Settings;
 
 /// A deterministic state machine. Each method is as on [`Core`].
@@ -16,6 +20,9 @@ pub trait Logic: Sized {
     fn settings(&self) -> &Settings;
     fn services_state(&self) -> ServicesState;
     fn secret(&self) -> Option<&str>;
+    fn query(&self, query: &Query) -> Result<Answer, Refusal>;
+    fn readings(&self) -> Readings;
+    fn peers(&self) -> Vec<Peer>;
 }
 
 impl Logic for Core {
@@ -61,5 +68,17 @@ impl Logic for Core {
 
     fn secret(&self) -> Option<&str> {
         Core::secret(self)
+    }
+
+    fn query(&self, query: &Query) -> Result<Answer, Refusal> {
+        Core::query(self, query)
+    }
+
+    fn readings(&self) -> Readings {
+        Core::readings(self)
+    }
+
+    fn peers(&self) -> Vec<Peer> {
+        Core::peers(self)
     }
 }

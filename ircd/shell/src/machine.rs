@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use ermine_api::management::{Answer, AuditEntry, Refusal};
 use ermine_calls::ToServices;
 use ermine_core::{Input, MeshOrder, NodeId, Now, Outputs, Request};
 use ermine_ipc::clients::{ListenerId, Order, Report, Token};
@@ -12,6 +13,7 @@ use ermine_settings::Settings;
 use crate::batch::{Batch, Entry};
 use crate::checkpoint::Envelope;
 use crate::neighbours::Neighbours;
+use crate::stopwatch::Stopwatch;
 use crate::{Error, Logic};
 
 /// A client's report or a frame from services gets one try,
@@ -37,6 +39,9 @@ pub struct Machine<L> {
     pub requests: Vec<Request>,
     /// Likewise.
     pub for_services: Vec<ToServices>,
+    /// Likewise.
+    pub acted: Option<Result<Answer, Refusal>>,
+    pub stopwatch: Stopwatch,
     /// A replay has skipped a frame from services that caused a panic, and all that followed it.
     pub services_spoiled: bool,
     /// Listeners that sent what cannot be read, for the shell to take after each batch.
@@ -55,6 +60,8 @@ impl<L: Logic> Machine<L> {
             neighbours: Neighbours::default(),
             requests: Vec::new(),
             for_services: Vec::new(),
+            acted: None,
+            stopwatch: Stopwatch::default(),
             services_spoiled: false,
             faulty: Vec::new(),
             position: 0,
@@ -64,6 +71,7 @@ impl<L: Logic> Machine<L> {
 
     /// After [`Error::Panicked`], only `position` can be trusted.
     pub fn apply(&mut self, batch: Batch<'_>) -> Result<(), Error> {
+        self.stopwatch.begin_batch();
         catch_unwind(AssertUnwindSafe(|| {
             batch.entries().try_for_each(|entry| self.apply_entry(batch.now, entry?))
         }))
@@ -94,6 +102,10 @@ impl<L: Logic> Machine<L> {
                 _ => return Ok(()),
             },
             Entry::ServicesGone => Input::ServicesGone,
+            Entry::Act(json) => match serde_json::from_str(json) {
+                Ok(act) => Input::Act(act),
+                Err(_) => return Ok(()),
+            },
             Entry::Tick => Input::Tick,
             Entry::Publish => Input::Publish,
             Entry::Packets(node, packets) => Input::Packets(NodeId(node), packets),
@@ -113,7 +125,7 @@ impl<L: Logic> Machine<L> {
             Ok(records) => {
                 for record in records {
                     match frame::decode(record) {
-                        Ok(Some(report)) => self.step(now, Input::Listener(id, report))?,
+                        Ok(Some(report)) => self.step_report(now, id, report)?,
                         Ok(None) => {}
                         Err(error) => fault = Some(error),
                     }
@@ -121,6 +133,14 @@ impl<L: Logic> Machine<L> {
             }
         }
         self.faulty.extend(fault.map(|error| (id, error.to_string())));
+        Ok(())
+    }
+
+    fn step_report(&mut self, now: Now, id: ListenerId, report: Report<'_>) -> Result<(), Error> {
+        let is_live_line = matches!(report, Report::Line(..)) && self.replay.is_none();
+        let began = if is_live_line { self.stopwatch.start() } else { None };
+        self.step(now, Input::Listener(id, report))?;
+        began.inspect(|began| self.stopwatch.times.record(began.elapsed()));
         Ok(())
     }
 
@@ -135,6 +155,13 @@ impl<L: Logic> Machine<L> {
                     tracing::error!("skipping packets from node {node:08x}, which caused a panic");
                 }
                 return self.skip_packets(now);
+            }
+            if let Input::Act(_) = input {
+                if is_last {
+                    tracing::error!("skipping an operator's command, which caused a panic");
+                }
+                self.position += 1;
+                return Ok(());
             }
             if is_last && let Input::Listener(_, report) = &input {
                 let (_, name) = describe(report);
@@ -153,6 +180,7 @@ impl<L: Logic> Machine<L> {
             neighbours: &mut self.neighbours,
             requests: &mut self.requests,
             for_services: &mut self.for_services,
+            acted: &mut self.acted,
             live: self.replay.is_none(),
         };
         self.core.step(now, input, &mut sink);
@@ -216,6 +244,7 @@ struct Sink<'a> {
     neighbours: &'a mut Neighbours,
     requests: &'a mut Vec<Request>,
     for_services: &'a mut Vec<ToServices>,
+    acted: &'a mut Option<Result<Answer, Refusal>>,
     /// A replay neither logs nor asks again: what is still pending is reissued afterwards.
     live: bool,
 }
@@ -249,6 +278,14 @@ impl Outputs for Sink<'_> {
         if self.live {
             tracing::warn!("{text}");
         }
+    }
+
+    fn audit(&mut self, entry: AuditEntry) {
+        self.envelope.audit.push(&entry);
+    }
+
+    fn acted(&mut self, outcome: Result<Answer, Refusal>) {
+        *self.acted = self.live.then_some(outcome);
     }
 
     fn mesh(&mut self, order: MeshOrder<'_>) {

@@ -1,5 +1,6 @@
 //! The real shell around a toy core, with the test as its supervisor, listener and worker.
 
+mod management;
 mod mesh;
 mod panics;
 mod recovery;

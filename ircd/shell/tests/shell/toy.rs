@@ -2,9 +2,11 @@
 
 use std::sync::LazyLock;
 
+use ermine_api::management::{Answer, AuditEntry, Query, Refusal};
+use ermine_api::readings::Readings;
 use ermine_calls::{FromServices, ToServices};
 use ermine_core::{
-    Input, MeshOrder, Now, Outputs, Request, RestoreError, ServicesState, Start, Status,
+    Input, MeshOrder, Now, Outputs, Peer, Request, RestoreError, ServicesState, Start, Status,
 };
 use ermine_ipc::clients::{ListenerId, Order, Receivers, Report, Token};
 use ermine_ipc::frame;
@@ -76,6 +78,13 @@ impl Logic for Toy {
                 }
                 self.pending_requests().into_iter().for_each(|request| out.request(request));
             }
+            Input::Act(act) => {
+                let (time, server, action, what) = Default::default();
+                let entry = AuditEntry { time, server, who: act.by, action, what, why: None };
+                let times = act.reason.map_or(1, |times| times.parse().unwrap());
+                (0..times).for_each(|_| out.audit(entry.clone()));
+                out.acted(Ok(Answer::Settings(entry.who.into())));
+            }
             Input::Tick => assert!(!self.armed),
             Input::Packets(_, b"panic") => panic!("at a packet"),
             Input::Packets(node, b"nonsense") => out.mesh(MeshOrder::DropLink(node)),
@@ -146,6 +155,21 @@ impl Logic for Toy {
 
     fn services_state(&self) -> ServicesState {
         ServicesState::Absent
+    }
+
+    fn query(&self, query: &Query) -> Result<Answer, Refusal> {
+        match query {
+            Query::Settings => Ok(Answer::Settings("x".repeat(16 << 20).into())),
+            _ => panic!("at a query"),
+        }
+    }
+
+    fn readings(&self) -> Readings {
+        Readings::default()
+    }
+
+    fn peers(&self) -> Vec<Peer> {
+        Vec::new()
     }
 
     fn secret(&self) -> Option<&str> {
