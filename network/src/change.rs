@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use ermine_proto::names::{ChannelName, Host, Nick};
 
 use crate::records::AccountId;
-use crate::{Actor, AttachmentId, Channel, ModeChange, Network, Owner, Renaming, Signal, User};
+use crate::{
+    Actor, AttachmentId, Channel, ModeChange, Network, Owner, Renaming, RuleKey, Signal, User,
+};
 
 /// Is shown each change together with the state of that moment. One event may make several, as
 /// when a newcomer's claim to a nick renames its holder first.
@@ -73,6 +75,8 @@ pub enum Change<'a> {
     Account(AccountId),
     /// A channel's registration is new or changed.
     Registered(&'a Channel),
+    /// It is new, changed or gone.
+    Rule(&'a RuleKey),
     Signal(&'a Signal),
 }
 

@@ -160,6 +160,11 @@ impl Channel {
         self.lists.iter().filter(move |(key, ..)| key.0 == letter).map(|(.., entry)| entry)
     }
 
+    /// The entries of every list, each with its mode letter.
+    pub fn lists(&self) -> impl Iterator<Item = (char, &ListEntry)> {
+        self.lists.iter().map(|(key, _, entry)| (key.0, entry))
+    }
+
     pub fn member(&self, user: UserId) -> Option<&Member> {
         self.members.get(&user).filter(|member| member.visible)
     }
@@ -189,7 +194,7 @@ impl Channel {
             metadata: self.metadata().to_map(),
             topic: self.topic().cloned(),
             settings: self.saved_settings(),
-            lists: self.lists.iter().map(|(key, _, entry)| (key.0, entry.clone())).collect(),
+            lists: self.lists().map(|(letter, entry)| (letter, entry.clone())).collect(),
         }
     }
 

@@ -8,7 +8,7 @@ use minicbor::{Decode, Encode};
 use crate::records::{AccountId, SavedChannel};
 use crate::{
     AttachmentId, ChannelId, EventId, Identity, Login, MemberId, MetadataWrite, NodeId, NodeInfo,
-    Owner, ReadMarkers, RegistryChange, Renaming, SharedSettings, Stamp, UserId,
+    Owner, ReadMarkers, RegistryChange, Renaming, Rule, RuleKey, SharedSettings, Stamp, UserId,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -181,6 +181,12 @@ pub enum Action {
         #[n(2)]
         since: u64,
     },
+    /// None removes it.
+    #[n(24)]
+    SetRule(#[n(0)] RuleKey, #[n(1)] Option<Box<Rule>>),
+    /// Removes the rule that was written with this stamp, and not one that has replaced it.
+    #[n(25)]
+    ExpireRule(#[n(0)] RuleKey, #[n(1)] Stamp),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -208,6 +214,12 @@ pub enum UserUpdate {
     /// Moves read markers forward. They belong to the login with this stamp, and end with it.
     #[n(9)]
     Read(#[n(0)] ReadMarkers, #[n(1)] Stamp),
+    /// An operator's choice, which is shown in place of any other host.
+    #[n(10)]
+    ImposedHost(#[n(0)] Option<Host>),
+    /// The name under which it became an operator.
+    #[n(11)]
+    Office(#[n(0)] String),
 }
 
 /// What a letter means is the ircd's business.
@@ -319,6 +331,21 @@ pub enum Signal {
         #[n(2)]
         silent_since: Option<u64>,
     },
+    #[n(10)]
+    Audit(#[n(0)] Box<Deed>),
+}
+
+/// Something that an operator did.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Deed {
+    #[n(0)]
+    pub who: String,
+    #[n(1)]
+    pub action: String,
+    #[n(2)]
+    pub what: String,
+    #[n(3)]
+    pub why: Option<String>,
 }
 
 /// The withdrawal of a message.

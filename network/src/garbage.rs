@@ -1,6 +1,6 @@
-//! Forgetting empty channels and removed list entries.
+//! Forgetting empty channels, and removed list entries and rules.
 //!
-//! Either must be kept while a join, or an older write of the entry, may still be on its way.
+//! Each must be kept while a join, or an older write of the entry, may still be on its way.
 
 use std::collections::BTreeMap;
 
@@ -22,6 +22,9 @@ pub(crate) struct Garbage {
     /// For each channel and mark, the latest clock among the removals that came just before it.
     #[n(2)]
     removals: BTreeMap<(Mark, ChannelId), u64>,
+    /// Likewise for rules.
+    #[cbor(n(3), default)]
+    rule_removals: BTreeMap<Mark, u64>,
 }
 
 impl Garbage {
@@ -37,11 +40,17 @@ impl Garbage {
         let latest = self.removals.entry((self.next, channel)).or_default();
         *latest = clock.max(*latest);
     }
+
+    pub fn rule_removed(&mut self, clock: u64) {
+        let latest = self.rule_removals.entry(self.next).or_default();
+        *latest = clock.max(*latest);
+    }
 }
 
 impl Network {
     pub fn has_garbage(&self) -> bool {
-        !(self.garbage.empty_since.is_empty() && self.garbage.removals.is_empty())
+        let Garbage { empty_since, removals, rule_removals, .. } = &self.garbage;
+        !(empty_since.is_empty() && removals.is_empty() && rule_removals.is_empty())
     }
 
     pub fn mark(&mut self) -> Mark {
@@ -66,9 +75,15 @@ impl Network {
                 channel.lists.forget_removed_keys(clock);
             }
         }
+        let removals = self.garbage.rule_removals.extract_if(..=mark, |_, _| true);
+        if let Some(clock) = removals.map(|(_, clock)| clock).max() {
+            self.facts.rules.retain(|_, cell| cell.value.is_some() || cell.stamp.clock > clock);
+        }
     }
 
     pub(crate) fn find_garbage(&mut self) {
+        let removed = self.facts.rules.values().filter(|cell| cell.value.is_none());
+        removed.for_each(|cell| self.garbage.rule_removed(cell.stamp.clock));
         for channel in self.facts.channels.values() {
             if channel.members.is_empty() {
                 self.garbage.emptied(channel.id);

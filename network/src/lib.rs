@@ -20,13 +20,15 @@ mod presence;
 pub mod records;
 mod registry;
 mod renaming;
+mod rules;
 mod state;
 mod user;
 
 pub use change::{Change, Departure, Observer};
 pub use channel::{Channel, ListEntry, Member, Topic};
 pub use event::{
-    Action, Actor, Event, Message, MessageKind, ModeChange, Redaction, Signal, Target, UserUpdate,
+    Action, Actor, Deed, Event, Message, MessageKind, ModeChange, Redaction, Signal, Target,
+    UserUpdate,
 };
 pub use garbage::Mark;
 pub use id::{AttachmentId, ChannelId, EventId, MemberId, NodeId, Stamp, UserId};
@@ -35,5 +37,6 @@ pub use markers::ReadMarkers;
 pub use metadata::{Metadata, MetadataWrite, Owner};
 pub use registry::{Progress, RegistryChange, ServicesInfo, Term};
 pub use renaming::Renaming;
+pub use rules::{Rule, RuleKey, RuleKind, Sanction};
 pub use state::{Network, Node, NodeInfo, SharedSettings};
 pub use user::{Attachment, Identity, Login, User};

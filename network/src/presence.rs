@@ -64,6 +64,9 @@ impl Network {
             });
         }
         self.index_registry();
+        for (key, cell) in &self.facts.rules {
+            cell.value.iter().for_each(|rule| self.indexes.rules.add(key, rule));
+        }
         for user in self.facts.users.keys().copied().collect::<Vec<_>>() {
             let login = self.facts.users[&user].login();
             self.indexes.users_by_account.extend(login.map(|login| (login.id, user)));

@@ -127,6 +127,10 @@ impl Network {
         self.facts.registry.accounts.get(&id).map(|record| &record.1)
     }
 
+    pub fn accounts_after(&self, last: Option<AccountId>) -> impl Iterator<Item = &Account> {
+        self.facts.registry.accounts.range(crate::state::after(last)).map(|(_, record)| &record.1)
+    }
+
     /// Whether the account's user is to stay when its connections have gone.
     pub fn stays_on(&self, account: &Account) -> bool {
         !account.suspended

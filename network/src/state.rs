@@ -12,7 +12,8 @@ use crate::garbage::Garbage;
 use crate::lww::Lww;
 use crate::records::AccountId;
 use crate::registry::{Registry, RegistryIndexes};
-use crate::{Channel, ChannelId, EventId, NodeId, User, UserId};
+use crate::rules::RuleIndexes;
+use crate::{Channel, ChannelId, EventId, NodeId, Rule, RuleKey, User, UserId};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub struct NodeInfo {
@@ -61,6 +62,21 @@ pub(crate) struct Facts {
     pub channels: BTreeMap<ChannelId, Box<Channel>>,
     #[n(5)]
     pub registry: Registry,
+    #[cbor(n(6), default)]
+    pub rules: BTreeMap<RuleKey, Lww<Option<Box<Rule>>>>,
+    #[cbor(n(7), default)]
+    pub secret: Secret,
+}
+
+/// The founder's. It reaches other nodes in the snapshot, and is in no event or digest.
+#[derive(Clone, Default, Encode, Decode)]
+#[cbor(transparent)]
+pub(crate) struct Secret(#[n(0)] String);
+
+impl std::fmt::Debug for Secret {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("<secret>")
+    }
 }
 
 /// What follows from the facts and from which nodes are hidden.
@@ -75,6 +91,7 @@ pub(crate) struct Indexes {
     pub orphans: BTreeSet<UserId>,
     pub users_by_mode: BTreeMap<char, usize>,
     pub registry: RegistryIndexes,
+    pub rules: RuleIndexes,
 }
 
 /// Its readers show neither hidden users nor the channels that only those are in.
@@ -92,8 +109,9 @@ pub(crate) fn after<K>(last: Option<K>) -> (Bound<K>, Bound<K>) {
 
 impl Network {
     pub fn new(case_mapping: CaseMapping) -> Self {
-        let (settings, nodes, users, channels, registry) = Default::default();
-        let facts = Facts { case_mapping, settings, nodes, users, channels, registry };
+        let (settings, nodes, users, channels, registry, rules, secret) = Default::default();
+        let facts =
+            Facts { case_mapping, settings, nodes, users, channels, registry, rules, secret };
         Self::derive(facts, BTreeSet::new(), Garbage::default())
     }
 
@@ -105,6 +123,15 @@ impl Network {
 
     pub fn case_mapping(&self) -> CaseMapping {
         self.facts.case_mapping
+    }
+
+    pub fn secret(&self) -> &str {
+        &self.facts.secret.0
+    }
+
+    /// For the founder, before any other node has a snapshot.
+    pub fn set_secret(&mut self, secret: String) {
+        self.facts.secret = Secret(secret);
     }
 
     pub fn settings(&self) -> Option<&SharedSettings> {
@@ -189,6 +216,11 @@ impl Network {
         channels.filter(|channel| self.holds_name(channel))
     }
 
+    /// Also those that are empty or have lost their names.
+    pub fn all_channels(&self) -> impl Iterator<Item = &Channel> {
+        self.facts.channels.values().map(Box::as_ref)
+    }
+
     pub fn channels_of<'a>(&'a self, user: &'a User) -> impl Iterator<Item = &'a Channel> {
         let channels = user.channels.iter().filter_map(|id| self.channel(*id));
         channels.filter(|channel| self.holds_name(channel))
@@ -204,11 +236,13 @@ impl Network {
         fn absorb(hasher: &mut Sha256, value: impl Encode<()>) {
             hasher.update(minicbor::to_vec(value).unwrap_or_default());
         }
-        let Facts { case_mapping, settings, nodes, users, channels, registry } = &self.facts;
+        let Facts { case_mapping, settings, nodes, users, channels, registry, rules, secret: _ } =
+            &self.facts;
         let mut hasher = Sha256::new();
         absorb(&mut hasher, (case_mapping, settings, nodes));
         registry.accounts.values().for_each(|(_, account)| absorb(&mut hasher, account));
         registry.channels.values().for_each(|(_, record, id)| absorb(&mut hasher, (record, id)));
+        rules.iter().filter(|it| it.1.value.is_some()).for_each(|it| absorb(&mut hasher, it));
         users.values().for_each(|user| absorb(&mut hasher, user));
         let is_kept = |id| self.registration_of(id).is_some();
         for channel in channels.values().filter(|it| !it.members.is_empty() || is_kept(it.id)) {

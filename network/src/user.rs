@@ -24,6 +24,18 @@ pub struct Identity {
     pub address: IpAddr,
     #[n(3)]
     pub fingerprint: Option<String>,
+    /// Shown in place of `host`.
+    #[n(4)]
+    pub cloak: Option<Host>,
+}
+
+/// What few users have, kept apart so that the others do not pay for it.
+#[derive(Clone, Debug, Default, Encode, Decode)]
+pub(crate) struct Rarities {
+    #[n(0)]
+    pub imposed_host: Lww<Option<Host>>,
+    #[n(1)]
+    pub office: Lww<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
@@ -93,6 +105,8 @@ pub struct User {
     pub(crate) metadata: Option<Box<Metadata>>,
     #[cbor(n(14), default)]
     pub(crate) markers: ReadMarkers,
+    #[n(15)]
+    pub(crate) rarities: Option<Box<Rarities>>,
     /// Someone is at one of its connections in reach.
     #[cbor(skip)]
     pub(crate) is_present: bool,
@@ -166,7 +180,24 @@ impl User {
 
     /// As others see it.
     pub fn host(&self) -> &Host {
-        self.shown_host.value.as_ref().unwrap_or(&self.identity.host)
+        self.hosts().next().unwrap_or(&self.identity.host)
+    }
+
+    /// Each hides those after it: an operator's choice, the account's, the cloak and the real one.
+    pub fn hosts(&self) -> impl Iterator<Item = &Host> {
+        let imposed = self.rarities.as_ref().and_then(|it| it.imposed_host.value.as_ref());
+        let Identity { cloak, host, .. } = &self.identity;
+        [imposed, self.virtual_host(), cloak.as_ref(), Some(host)].into_iter().flatten()
+    }
+
+    /// That of its account.
+    pub fn virtual_host(&self) -> Option<&Host> {
+        self.shown_host.value.as_ref()
+    }
+
+    /// The name under which it last became an operator.
+    pub fn office(&self) -> Option<&str> {
+        self.rarities.as_ref().map(|it| it.office.value.as_str()).filter(|name| !name.is_empty())
     }
 
     pub fn has_mode(&self, letter: char) -> bool {

@@ -3,6 +3,7 @@
 use ermine_network::{Channel, Network, User};
 use ermine_proto::names::{ChannelName, Host};
 use ermine_proto::{CaseMapping, mask};
+use ermine_settings::Span;
 
 use crate::lengths;
 
@@ -10,12 +11,13 @@ use crate::lengths;
 pub struct ExtendedBan {
     pub letter: char,
     pub help: &'static str,
-    /// None for the mute, whose operand is itself a mask.
+    /// None for the mute and the timer, whose operands end in another mask.
     matches: Option<fn(&Network, &User, &str) -> bool>,
 }
 
 pub const ACCOUNT: char = 'a';
 const MUTE: &str = "m:";
+const TIMED: &str = "t:";
 
 pub const TABLE: &[ExtendedBan] = &[
     ExtendedBan {
@@ -46,7 +48,24 @@ pub const TABLE: &[ExtendedBan] = &[
             mask::matches(network.case_mapping(), pattern, user.real_name())
         }),
     },
+    ExtendedBan {
+        letter: 't',
+        help: "t:30m:mask  is removed after that time; a bare number is minutes",
+        matches: None,
+    },
 ];
+
+/// The milliseconds for which a timed entry lasts, and the entry inside it.
+pub fn timed(entry: &str) -> Option<(u64, &str)> {
+    let (span, inner) = entry.strip_prefix(TIMED)?.split_once(':')?;
+    let unit = if span.ends_with(|c: char| c.is_ascii_digit()) { "m" } else { "" };
+    Some((Span::parse(&[span, unit].concat())?.millis(), inner)).filter(|it| it.0 > 0)
+}
+
+fn untimed(entry: &str) -> &str {
+    let inner = entry.strip_prefix(TIMED).and_then(|rest| rest.split_once(':'));
+    inner.map_or(entry, |(_, inner)| inner)
+}
 
 fn extended(entry: &str) -> Option<(&'static ExtendedBan, &str)> {
     let mut chars = entry.chars();
@@ -55,7 +74,7 @@ fn extended(entry: &str) -> Option<(&'static ExtendedBan, &str)> {
     Some((TABLE.iter().find(|ban| ban.letter == letter)?, operand))
 }
 
-fn is_storable(entry: &str) -> bool {
+pub fn is_storable(entry: &str) -> bool {
     entry.len() <= lengths::MASK
         && !entry.starts_with(':')
         && !entry.contains(|c: char| c.is_whitespace() || c.is_control())
@@ -76,8 +95,14 @@ pub fn list_entry(typed: &str) -> Option<String> {
         Some((_, "")) => return None,
         Some((ban, name)) if ban.letter == 'c' => ChannelName::new(name).map(|_| bare.into())?,
         Some((ExtendedBan { matches: Some(_), .. }, _)) => bare.into(),
+        Some(_) if bare.starts_with(TIMED) => {
+            let (_, typed) = timed(bare)?;
+            let inner = list_entry(typed).filter(|inner| !inner.starts_with(TIMED))?;
+            [bare.strip_suffix(typed)?, &inner].concat()
+        }
         Some((_, muted)) => {
-            format!("{MUTE}{}", list_entry(muted).filter(|inner| !inner.starts_with(MUTE))?)
+            let is_plain = |inner: &String| !inner.starts_with(MUTE) && !inner.starts_with(TIMED);
+            format!("{MUTE}{}", list_entry(muted).filter(is_plain)?)
         }
     };
     is_storable(&entry).then_some(entry)
@@ -88,8 +113,7 @@ pub fn mask_matches(mapping: CaseMapping, entry: &str, user: &User) -> bool {
     let ((nick, username, host), identity) = (mask::split(entry), &user.identity);
     mask::matches(mapping, nick, user.nick())
         && mask::matches(mapping, username, &identity.username)
-        && (mask::matches(mapping, host, user.host())
-            || mask::matches(mapping, host, &identity.host)
+        && (user.hosts().any(|it| mask::matches(mapping, host, it))
             || mask::matches(mapping, host, &Host::from(identity.address))
             || mask::range_holds(host, identity.address))
 }
@@ -103,16 +127,17 @@ fn entry_matches(network: &Network, entry: &str, user: &User) -> bool {
 
 /// Whether an entry of any kind matches the user.
 pub fn affects(network: &Network, entry: &str, user: &User) -> bool {
+    let entry = untimed(entry);
     entry_matches(network, entry.strip_prefix(MUTE).unwrap_or(entry), user)
 }
 
 /// Whether an entry of the list other than a mute matches the user.
 pub fn is_listed(network: &Network, channel: &Channel, list: char, user: &User) -> bool {
-    channel.list(list).any(|entry| entry_matches(network, &entry.mask, user))
+    channel.list(list).any(|entry| entry_matches(network, untimed(&entry.mask), user))
 }
 
 /// Whether a mute in the list matches the user.
 pub fn is_listed_mute(network: &Network, channel: &Channel, list: char, user: &User) -> bool {
-    let mut mutes = channel.list(list).filter_map(|entry| entry.mask.strip_prefix(MUTE));
+    let mut mutes = channel.list(list).filter_map(|entry| untimed(&entry.mask).strip_prefix(MUTE));
     mutes.any(|entry| entry_matches(network, entry, user))
 }

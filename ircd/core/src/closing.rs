@@ -10,6 +10,7 @@ use ermine_proto::{Line, clip};
 use crate::connection::{ConnectionId, Phase, Receiver};
 use crate::local::Local;
 use crate::replication::FollowUp;
+use crate::tallies::Counted;
 use crate::{Core, lengths};
 
 pub fn error_line(address: IpAddr, reason: &str) -> Line {
@@ -40,6 +41,12 @@ impl Core {
             self.end_attachment(user, attachment, reason);
         }
         self.local.close(id, reason);
+    }
+
+    /// A disconnection that the server chose.
+    pub(crate) fn drop_client(&mut self, id: ConnectionId, why: Counted, reason: &str) {
+        self.local.tallies.count(why);
+        self.disconnect(id, reason);
     }
 
     fn attachment_of(&self, id: ConnectionId) -> Option<(UserId, AttachmentId)> {
@@ -105,7 +112,7 @@ impl Core {
     /// Closes the connection whose report caused a panic, which may have been its opening.
     pub(crate) fn expel(&mut self, id: ConnectionId) {
         match self.local.connections.get(id) {
-            Some(_) => self.disconnect(id, "Internal error"),
+            Some(_) => self.drop_client(id, Counted::Poisoned, "Internal error"),
             None => self.local.out.order(id, Order::Close(id.token)),
         }
     }

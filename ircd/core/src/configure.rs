@@ -1,7 +1,7 @@
 //! Settings: this node's own, and those that hold on the whole network.
 
 use ermine_network::{Action, LogConfig, NodeId, SharedSettings};
-use ermine_settings::{Channels, History, Limits, Oper, Settings};
+use ermine_settings::{Blocklist, Channels, Cloaks, History, Limits, Oper, OperClass, Settings};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use crate::context::Context;
 use crate::modes::channel::{self, Kind};
 use crate::replication::FollowUp;
-use crate::{Core, isupport};
+use crate::{Core, isupport, operators};
 
 /// The network-wide settings, less the case mapping, which is part of the state, and the
 /// operators, who travel apart.
@@ -20,6 +20,9 @@ struct Shared {
     channels: Channels,
     history: History,
     limits: Limits,
+    cloaks: Cloaks,
+    blocklist: Vec<Blocklist>,
+    oper_class: Vec<OperClass>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -36,6 +39,9 @@ impl Shared {
             history: settings.history.clone(),
             // An address range means something different on each machine.
             limits: Limits { exempt: Vec::new(), ..settings.limits.clone() },
+            cloaks: settings.cloaks.clone(),
+            blocklist: settings.blocklists.clone(),
+            oper_class: settings.oper_classes.clone(),
         }
     }
 
@@ -44,6 +50,8 @@ impl Shared {
         on.channels = self.channels;
         on.history = self.history;
         on.limits = Limits { exempt: std::mem::take(&mut on.limits.exempt), ..self.limits };
+        (on.cloaks, on.blocklists, on.oper_classes) =
+            (self.cloaks, self.blocklist, self.oper_class);
     }
 }
 
@@ -68,6 +76,7 @@ pub fn log_config(settings: &Settings) -> LogConfig {
 
 /// Checks the settings whose meaning only the core knows. The error gives the key and the remedy.
 pub fn check_settings(settings: &Settings) -> Result<(), String> {
+    operators::check_classes(settings)?;
     let allowed = channel::letters(|mode| matches!(mode.kind, Kind::Flag));
     let modes = &settings.channels.default_modes;
     match modes.trim_start_matches('+').chars().find(|letter| !allowed.contains(*letter)) {
@@ -105,9 +114,30 @@ impl Core {
         }
     }
 
+    pub(crate) fn shared_settings(&self) -> Value {
+        let mut shared = serde_json::to_value(Shared::of(&self.local.settings)).unwrap_or_default();
+        shared["limits"].as_object_mut().map(|limits| limits.remove("exempt"));
+        shared
+    }
+
+    /// Publishes these in place of any file's, and returns what has changed.
+    pub(crate) fn impose_settings(&mut self, document: &Value) -> Result<String, String> {
+        let mut settings = self.local.settings.clone();
+        Shared::deserialize(document).map_err(|error| error.to_string())?.impose(&mut settings);
+        check_settings(&settings)?;
+        let changes = differences(&settings, &self.local.settings);
+        let changes = Vec::from_iter(changes.iter().map(|(key, value)| format!("{key} = {value}")));
+        let json = serde_json::to_string(&Shared::of(&settings)).unwrap_or_default();
+        if let Some(former) = self.network.settings() {
+            self.emit(Action::Publish(SharedSettings { json, ..former.clone() }));
+            self.adopt_settings();
+        }
+        Ok(changes.join(", "))
+    }
+
     /// Puts in force this node's file with the network's settings laid over it.
     pub(crate) fn adopt_settings(&mut self) {
-        let mut settings = self.local.file.clone();
+        let (mut settings, mut knows_opers) = (self.local.file.clone(), true);
         settings.case_mapping = self.network.case_mapping();
         if let Some(shared) = self.network.settings() {
             match serde_json::from_str::<Shared>(&shared.json) {
@@ -125,12 +155,15 @@ impl Core {
                 None => {
                     // Until they come nobody can log in, rather than someone who was removed.
                     self.log.want_blob(shared.secrets_digest);
-                    settings.opers = Vec::new();
+                    (settings.opers, knows_opers) = (Vec::new(), false);
                 }
             }
         }
         let differed = self.local.differing.clone();
         self.put_in_force(settings);
+        if knows_opers {
+            self.dismiss_removed_operators();
+        }
         self.local.differing = self.differing_settings();
         if !self.local.differing.is_empty() && self.local.differing != differed {
             self.local.out.warn(&format!(
@@ -144,7 +177,10 @@ impl Core {
     pub(crate) fn take_secrets(&mut self, blob: &[u8]) {
         if self.network.settings().is_some_and(|shared| shared.secrets_digest == digest(blob)) {
             match serde_json::from_slice(blob) {
-                Ok(opers) => self.local.settings.opers = opers,
+                Ok(opers) => {
+                    self.local.settings.opers = opers;
+                    self.dismiss_removed_operators();
+                }
                 Err(_) => {
                     self.local.out.warn("the network's operators cannot be read; upgrade this node")
                 }
@@ -178,13 +214,7 @@ impl Core {
 
     pub(crate) fn differing_settings(&self) -> Vec<String> {
         let (file, in_force) = (&self.local.file, &self.local.settings);
-        let [ours, theirs] = [file, in_force]
-            .map(|settings| serde_json::to_value(Shared::of(settings)).unwrap_or_default());
-        let mut keys = Vec::new();
-        for (section, values) in entries(&ours) {
-            let differing = entries(values).filter(|(key, ours)| theirs[section][key] != **ours);
-            keys.extend(differing.map(|(key, _)| format!("{section}.{key}")));
-        }
+        let mut keys = Vec::from_iter(differences(file, in_force).into_iter().map(|it| it.0));
         if file.case_mapping != in_force.case_mapping {
             keys.push("server.case_mapping".into());
         }
@@ -194,6 +224,21 @@ impl Core {
         }
         keys
     }
+}
+
+/// The network-wide keys in which they differ, each with its value in the first.
+fn differences(ours: &Settings, theirs: &Settings) -> Vec<(String, Value)> {
+    let [ours, theirs] =
+        [ours, theirs].map(|it| serde_json::to_value(Shared::of(it)).unwrap_or_default());
+    let mut found = Vec::new();
+    for (section, values) in entries(&ours) {
+        if values.is_array() && *values != theirs[section] {
+            found.push((section.clone(), values.clone()));
+        }
+        let differing = entries(values).filter(|(key, ours)| theirs[section][key] != **ours);
+        found.extend(differing.map(|(key, value)| (format!("{section}.{key}"), value.clone())));
+    }
+    found
 }
 
 fn entries(table: &Value) -> impl Iterator<Item = (&String, &Value)> {

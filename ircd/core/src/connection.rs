@@ -11,6 +11,7 @@ use ermine_proto::names::Nick;
 use minicbor::{Decode, Encode};
 
 use crate::Request;
+use crate::abuse::Contacts;
 use crate::caps::Caps;
 use crate::commands::{Exchange, OpenBatch};
 use crate::intake::Backlog;
@@ -124,6 +125,8 @@ pub struct Connection {
     /// It is ending by a fault, so what it was last sent may be lost.
     #[n(27)]
     pub is_cut_off: bool,
+    #[n(28)]
+    pub contacts: Option<Box<Contacts>>,
 }
 
 impl Connection {
@@ -134,6 +137,7 @@ impl Connection {
             fingerprint: registration.endpoint.fingerprint.as_deref().map(Box::from),
             is_web: registration.endpoint.is_web,
             is_cut_off: false,
+            contacts: None,
             attachment: None,
             account: None,
             phase: Phase::Registering(Box::new(registration)),

@@ -139,7 +139,11 @@ impl<'a> Context<'a> {
 
     /// Sends the error of one target among several, so that the others still get their turn.
     pub fn report(&self, outcome: Outcome) {
-        outcome.unwrap_or_else(|reply| self.reply(reply));
+        outcome
+            .err()
+            .filter(|_| !self.connection().is_closing())
+            .into_iter()
+            .for_each(|reply| self.reply(reply));
     }
 
     pub fn emit(&mut self, action: Action) -> EventId {

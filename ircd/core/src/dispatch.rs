@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use ermine_proto::numerics::{
-    ERR_ALREADYREGISTERED, ERR_INPUTTOOLONG, ERR_NEEDMOREPARAMS, ERR_NOPRIVILEGES,
-    ERR_NOTREGISTERED, ERR_UNKNOWNCOMMAND,
+    ERR_ALREADYREGISTERED, ERR_INPUTTOOLONG, ERR_NEEDMOREPARAMS, ERR_NOTREGISTERED,
+    ERR_UNKNOWNCOMMAND,
 };
 use ermine_proto::{MAX_BODY_LEN, Message, Reply, Sections, tags};
 use ermine_settings::Charset;
@@ -14,7 +14,6 @@ use crate::commands::{self, Access, Args, Command};
 use crate::connection::ConnectionId;
 use crate::context::{Context, Outcome};
 use crate::local::Local;
-use crate::modes::user::OPERATOR;
 use crate::outbox::Label;
 use crate::waits::Awaited;
 use crate::{Core, lengths};
@@ -45,6 +44,9 @@ impl Core {
         let (now, settings) = (self.local.now.steady, &self.local.settings);
         let Some(connection) = self.local.connections.get_mut(id) else { return };
         connection.spend(1, now, &settings.limits);
+        if let Some(form) = connection.registration_mut() {
+            form.lines = form.lines.saturating_add(1);
+        }
         let Some(line) = line else {
             return self.respond(id, None, |cx| cx.lose_line(ERR_INPUTTOOLONG));
         };
@@ -68,7 +70,9 @@ impl Core {
             }
             let command = cx.command_for(&message, is_sound)?;
             cx.count(command);
-            (command.handler)(cx, Args::new(command, &message))
+            let args = Args::new(command, &message);
+            command.free_text.map_or(Ok(()), |at| cx.screen(command.name, args.get(at)))?;
+            (command.handler)(cx, args)
         });
     }
 
@@ -82,7 +86,9 @@ impl Core {
         let Some(mut cx) = Context::new(self, id) else { return };
         cx.local().out.begin_response(id, label);
         cx.core.local.acting = Some(id);
-        if let Err(reply) = handler(&mut cx) {
+        if let Err(reply) = handler(&mut cx)
+            && !cx.connection().is_closing()
+        {
             cx.reply(reply);
         }
         cx.core.local.acting = None;
@@ -120,8 +126,10 @@ impl Context<'_> {
         };
         match command.access {
             Access::Unregistered if is_registered => return Err(ERR_ALREADYREGISTERED),
-            Access::Users | Access::Operators if !is_registered => return Err(ERR_NOTREGISTERED),
-            Access::Operators if !self.user()?.has_mode(OPERATOR) => return Err(ERR_NOPRIVILEGES),
+            Access::Users | Access::Operators(_) if !is_registered => {
+                return Err(ERR_NOTREGISTERED);
+            }
+            Access::Operators(privilege) => self.local().needs(self.user()?, privilege)?,
             _ => {}
         }
         if !is_sound && !command.mends_encoding {

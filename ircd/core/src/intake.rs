@@ -9,6 +9,7 @@ use minicbor::{Decode, Encode};
 
 use crate::Core;
 use crate::connection::{Connection, ConnectionId};
+use crate::tallies::Counted;
 
 /// What a held line costs beyond its bytes, so that short lines are bounded too.
 const LINE_OVERHEAD: usize = 16;
@@ -109,7 +110,7 @@ impl Core {
         backlog.size = backlog.size.saturating_add(size_of_line(line));
         let excess = backlog.size.saturating_sub(limits.receive_queue.0);
         if excess > if connection.exempt { IN_FLIGHT } else { 0 } {
-            return self.disconnect(id, "Excess flood");
+            return self.drop_client(id, Counted::Flood, "Excess flood");
         }
         if excess > 0 && !std::mem::replace(&mut backlog.is_paused, true) {
             self.local.out.order(id, Order::Pause(id.token));

@@ -7,6 +7,8 @@ pub const TOPIC: usize = 320;
 pub const REASON: usize = 255;
 /// Of a ban or any other entry in a list.
 pub const MASK: usize = 160;
+/// Of the reason for a network ban or another rule, and of its note.
+pub const RULE_TEXT: usize = 200;
 /// Of the `label` tag, by its specification.
 pub const LABEL: usize = 64;
 pub const METADATA_KEY: usize = 40;

@@ -5,10 +5,13 @@
 //! keeps all waiting as data. Handlers read the network's state and emit events; only
 //! `Network::apply` changes that state, and only `announce` tells clients of the changes.
 
+mod abuse;
+mod admission;
 mod announce;
 mod bans;
 mod caps;
 mod checkpoint;
+mod cloaks;
 mod closing;
 mod commands;
 mod configure;
@@ -26,6 +29,7 @@ mod management;
 mod merging;
 mod metadata;
 mod modes;
+mod operators;
 mod outbox;
 mod policy;
 mod presence;
@@ -35,6 +39,7 @@ mod replication;
 mod rosters;
 mod services;
 mod sts;
+mod tallies;
 mod timers;
 mod waits;
 
@@ -77,7 +82,7 @@ impl Core {
         match input {
             Input::Listener(listener, report) => self.take_report(listener, report),
             Input::ListenerGone(listener) => self.lose_listener(listener),
-            Input::Found(found) => self.take_found(found),
+            Input::Found(found) => self.conclude_lookup(found, true),
             Input::PasswordChecked(request, verdict) => self.take_verdict(request, verdict),
             Input::Configure(settings) => self.configure(*settings),
             Input::Publish => self.publish(),
@@ -90,7 +95,7 @@ impl Core {
             Input::Upgraded(version) => self.local.version = version,
             Input::Shutdown(reason) => self.shut_down(reason),
             Input::Poisoned(listener, token) => self.expel(ConnectionId { listener, token }),
-            Input::Act(_) => out.acted(self.query(&ermine_api::management::Query::Lockdown)),
+            Input::Act(act) => out.acted(self.act(&act)),
             Input::Tick => self.tick(),
         }
         self.settle();
@@ -103,8 +108,8 @@ impl Core {
             return Some(self.local.now.steady);
         }
         let timer = self.local.indexes.timers.first().map(|timer| timer.0);
-        let Local { hosting, history, .. } = &self.local;
-        [timer, self.log.next_deadline(), hosting.deadline, history.deadline()]
+        let Local { hosting, history, lapses, .. } = &self.local;
+        [timer, self.log.next_deadline(), hosting.deadline, history.deadline(), lapses.due]
             .into_iter()
             .flatten()
             .min()

@@ -9,6 +9,7 @@ use ermine_proto::{Line, Reply};
 use ermine_settings::Settings;
 use minicbor::{Decode, Encode};
 
+use crate::abuse::{Alarms, Lapses, RuleIndex};
 use crate::caps::Caps;
 use crate::commands::FormerUser;
 use crate::connection::{Connection, ConnectionId, Connections, Receiver};
@@ -16,12 +17,14 @@ use crate::following::Followers;
 use crate::history::History;
 use crate::merging::Migrant;
 use crate::modes::user::{DEAF, SERVER_NOTICES};
+use crate::operators::Privilege;
 use crate::outbox::{Outbox, Tags};
 use crate::policy::Throttle;
 use crate::presence::Introductions;
 use crate::replication::FollowUp;
 use crate::rosters::Rosters;
 use crate::services::Hosting;
+use crate::tallies::Tallies;
 use crate::{Now, Start};
 
 #[derive(Encode, Decode)]
@@ -91,6 +94,12 @@ pub struct Local {
     /// For connections that have yet to finish a command.
     #[n(22)]
     pub introductions: BTreeMap<ConnectionId, Introductions>,
+    #[cbor(n(23), default)]
+    pub tallies: Tallies,
+    #[cbor(n(24), default)]
+    pub lapses: Lapses,
+    #[cbor(n(25), default)]
+    pub alarms: Alarms,
 }
 
 /// What follows from the connections and the network, and is rebuilt after a restore.
@@ -109,6 +118,7 @@ pub struct Indexes {
     pub rosters: Rosters,
     pub followers: Followers,
     pub takes_server_notices: BTreeSet<UserId>,
+    pub rules: RuleIndex,
 }
 
 /// One customer commonly has a whole IPv6 /64.
@@ -184,6 +194,9 @@ impl Local {
             services_caps: BTreeMap::new(),
             history: History::default(),
             introductions: BTreeMap::new(),
+            tallies: Tallies::default(),
+            lapses: Lapses::default(),
+            alarms: Alarms::default(),
             indexes: Indexes::default(),
             outranked: Vec::new(),
             acting: None,
@@ -194,6 +207,7 @@ impl Local {
 
     pub fn rebuild_indexes(&mut self, network: &Network) {
         let indexes = &mut self.indexes;
+        indexes.rules = RuleIndex::of(network);
         for (id, connection) in self.connections.iter() {
             indexes.count_in(connection);
             indexes.timers.insert((connection.timer, id));
@@ -258,7 +272,8 @@ impl Local {
 
     /// For this node's operators who have mode `s`.
     pub fn server_notice(&self, network: &Network, text: impl std::fmt::Display) {
-        for user in self.indexes.takes_server_notices.iter().filter_map(|id| network.user(*id)) {
+        let users = self.indexes.takes_server_notices.iter().filter_map(|id| network.user(*id));
+        for user in users.filter(|user| self.grants(user, Privilege::INSPECT)) {
             self.tell(user, &Reply::notice(format_args!("*** {text}")));
         }
     }

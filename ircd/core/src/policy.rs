@@ -18,6 +18,7 @@ use crate::context::Outcome;
 use crate::local::Local;
 use crate::modes::channel::{self as mode, Rank};
 use crate::modes::user;
+use crate::operators::Privilege;
 
 /// The joins that a channel in mode `j` has had lately.
 #[derive(Clone, Copy, Debug, Encode, Decode)]
@@ -74,16 +75,16 @@ pub fn may_read_metadata(user: &User, channel: &Channel) -> bool {
 }
 
 /// Whether a search by mask finds the user.
-pub fn may_find(asker: &User, user: &User) -> bool {
+pub fn may_find(local: &Local, asker: &User, user: &User) -> bool {
     !user.has_mode(user::INVISIBLE)
         || asker.id == user.id
-        || asker.has_mode(user::OPERATOR)
+        || local.grants(asker, Privilege::INSPECT)
         || user.channels().iter().any(|channel| asker.channels().binary_search(channel).is_ok())
 }
 
 /// An address and a certificate are for their owner and for operators.
-pub fn may_see_details(asker: &User, user: &User) -> bool {
-    asker.id == user.id || asker.has_mode(user::OPERATOR)
+pub fn may_see_details(local: &Local, asker: &User, user: &User) -> bool {
+    asker.id == user.id || local.grants(asker, Privilege::INSPECT)
 }
 
 pub fn needs(rank: Rank, channel: &Channel, member: &Member) -> Outcome {

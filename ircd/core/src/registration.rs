@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use ermine_calls::Hidden;
-use ermine_ipc::clients::{Endpoint, Order, Token};
-use ermine_ipc::lookup::{Found, Lookup};
+use ermine_ipc::clients::Endpoint;
+use ermine_ipc::lookup::Lookup;
 use ermine_network::{Action, AttachmentId, Identity, Login, UserId, UserUpdate};
 use ermine_proto::names::{Host, Nick, Username};
 use ermine_proto::numerics::{
@@ -17,15 +17,14 @@ use minicbor::{Decode, Encode};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-use crate::caps::Caps;
-use crate::closing::error_line;
-use crate::connection::{Connection, ConnectionId, Phase, Receiver};
+use crate::abuse::Listed;
+use crate::connection::Phase;
 use crate::context::{Context, Outcome};
-use crate::local::address_block;
 use crate::modes::{channel, user};
 use crate::services::Purpose;
+use crate::tallies::Counted;
 use crate::waits::Awaited;
-use crate::{Core, Request, commands, presence};
+use crate::{commands, presence};
 
 /// Milliseconds past a look-up's own time-out after which the worker is taken to be gone.
 const WORKER_GRACE: u64 = 1_000;
@@ -42,9 +41,9 @@ pub struct Registration {
     #[n(2)]
     pub lookup: Option<Lookup>,
     #[n(3)]
-    host: Option<Host>,
+    pub host: Option<Host>,
     #[n(4)]
-    ident: Option<Username>,
+    pub ident: Option<Username>,
     #[n(5)]
     pub nick: Option<Nick>,
     /// The user name and real name from USER.
@@ -64,6 +63,11 @@ pub struct Registration {
     pub refused_nick: Option<Nick>,
     #[cbor(n(12), default)]
     pub wishes: Wishes,
+    #[n(13)]
+    pub listed: Option<Listed>,
+    /// How many it has sent.
+    #[cbor(n(14), default)]
+    pub lines: u32,
 }
 
 /// What a client has set for its user before it has one.
@@ -77,42 +81,10 @@ pub struct Wishes {
 }
 
 impl Registration {
-    pub fn address(&self) -> IpAddr {
-        self.endpoint.peer.ip().to_canonical()
-    }
-
-    pub fn lookup_deadline(&self) -> Option<u64> {
-        let patience = self.lookup.as_ref()?.timeout_ms.saturating_add(WORKER_GRACE);
-        Some(self.opened.saturating_add(patience))
-    }
-}
-
-impl Core {
-    pub(crate) fn admit(&mut self, id: ConnectionId, endpoint: Endpoint) {
-        if self.local.connections.get(id).is_some() {
-            return self.local.out.warn("a listener reused the token of an open connection");
-        }
-        let address = endpoint.peer.ip().to_canonical();
-        let exempt = self.local.settings.limits.exempts(address);
-        if let Some(reason) = self.refusal(id, address, exempt) {
-            self.local.send(Receiver { id, caps: Caps::NONE }, &error_line(address, reason));
-            return self.local.out.order(id, Order::Close(id.token));
-        }
-        let local = &mut self.local;
-        let wanted = local.settings.lookup.clone();
-        let lookup = (wanted.dns || wanted.ident).then(|| Lookup {
-            id: local.new_request(id),
-            peer: endpoint.peer,
-            local: endpoint.local,
-            dns: wanted.dns,
-            ident: wanted.ident,
-            timeout_ms: wanted.timeout.millis(),
-            blocklists: Vec::new(),
-        });
-        lookup.iter().for_each(|lookup| local.out.request(Request::Lookup(lookup.clone())));
-        let registration = Registration {
+    pub fn new(endpoint: Endpoint, opened: u64, lookup: Option<Lookup>) -> Self {
+        Self {
             endpoint,
-            opened: local.now.steady,
+            opened,
             lookup,
             host: None,
             ident: None,
@@ -124,49 +96,23 @@ impl Core {
             login: None,
             refused_nick: None,
             wishes: Wishes::default(),
-        };
-        let connection = Connection::new(registration, exempt, local.now.steady);
-        local.indexes.count_in(&connection);
-        local.connections.insert(id, connection);
-        local.schedule(id);
-    }
-
-    fn refusal(&self, id: ConnectionId, address: IpAddr, exempt: bool) -> Option<&str> {
-        let (indexes, limits) = (&self.local.indexes, &self.local.settings.limits);
-        let from_there = indexes.by_address.get(&address_block(address)).copied().unwrap_or(0);
-        if let Some(reason) = &self.local.shutdown {
-            Some(reason)
-        } else if !self.is_synced() {
-            Some("This server has yet to join its network; try again shortly")
-        } else if id.token.0 >= Token::LIMIT
-            || (!exempt && indexes.connection_count >= limits.connections)
-        {
-            Some("This server is full")
-        } else if !exempt && from_there >= limits.connections_per_address {
-            Some("Too many connections from your address")
-        } else {
-            None
+            listed: None,
+            lines: 0,
         }
     }
 
-    pub(crate) fn take_found(&mut self, found: Found) {
-        let Some(&id) = self.local.indexes.requests.get(&found.id) else { return };
-        let Some(connection) = self.local.connections.get_mut(id) else { return };
-        let is_this =
-            |form: &&mut Registration| form.lookup.as_ref().is_some_and(|it| it.id == found.id);
-        let Some(registration) = connection.registration_mut().filter(is_this) else { return };
-        self.local.indexes.requests.remove(&found.id);
-        registration.lookup = None;
-        registration.host = found.host.as_deref().and_then(Host::new);
-        registration.ident = found.ident.as_deref().and_then(Username::verified);
-        if let Some(Awaited::Lookup) = self.awaited_by(id) {
-            self.resume(id, |cx, _| cx.try_to_register());
-        }
+    pub fn address(&self) -> IpAddr {
+        self.endpoint.peer.ip().to_canonical()
+    }
+
+    pub fn lookup_deadline(&self) -> Option<u64> {
+        let patience = self.lookup.as_ref()?.timeout_ms.saturating_add(WORKER_GRACE);
+        Some(self.opened.saturating_add(patience))
     }
 }
 
 /// Comparing digests hides the password's length as well.
-fn is_same_password(given: &str, right: &str) -> bool {
+pub fn is_same_password(given: &str, right: &str) -> bool {
     Sha256::digest(given)[..].ct_eq(&Sha256::digest(right)[..]).into()
 }
 
@@ -181,7 +127,7 @@ impl Context<'_> {
     /// One guess at the server's password costs one connection.
     pub fn turn_away(&mut self) -> Outcome {
         self.reply(ERR_PASSWDMISMATCH);
-        self.core.disconnect(self.id(), "Bad password");
+        self.core.drop_client(self.id(), Counted::BadPassword, "Bad password");
         Ok(())
     }
 
@@ -218,7 +164,19 @@ impl Context<'_> {
             self.log_out();
             return self.try_to_register();
         }
-        let shared = form.login.as_ref().and_then(|it| presence::user_to_join(self.network(), it));
+        let identity = Identity {
+            username: form.ident.as_ref().unwrap_or(username).clone(),
+            host: form.host.clone().unwrap_or_else(|| form.address().into()),
+            address: form.address(),
+            fingerprint: form.endpoint.fingerprint.clone(),
+            cloak: self.core.cloak(form.address()),
+        };
+        let modes = form.modes.chars().chain(form.endpoint.tls.then_some(user::SECURE)).collect();
+        let (nick, real_name, login) = (nick.clone(), real_name.clone(), form.login.clone());
+        if !self.passes_gate(&identity) {
+            return Ok(());
+        }
+        let shared = login.as_ref().and_then(|it| presence::user_to_join(self.network(), it));
         if let Some(user) = shared.map(|user| user.id) {
             let wishes = self.end_registration();
             self.attach_to(user);
@@ -227,18 +185,12 @@ impl Context<'_> {
             self.catch_up();
             return Ok(());
         }
-        if self.network().user_named(nick).is_some() {
-            let taken = self.connection_mut().registration_mut().and_then(|form| form.nick.take());
-            return Err(ERR_NICKNAMEINUSE.args(taken));
+        let holder = self.network().user_named(&nick);
+        let is_free = holder.map_or(Ok(()), |_| Err(ERR_NICKNAMEINUSE.arg(&nick)));
+        if let Err(refusal) = is_free.and(self.may_use_name(&nick)) {
+            self.connection_mut().registration_mut().into_iter().for_each(|form| form.nick = None);
+            return Err(refusal);
         }
-        let identity = Identity {
-            username: form.ident.as_ref().unwrap_or(username).clone(),
-            host: form.host.clone().unwrap_or_else(|| form.address().into()),
-            address: form.address(),
-            fingerprint: form.endpoint.fingerprint.clone(),
-        };
-        let modes = form.modes.chars().chain(form.endpoint.tls.then_some(user::SECURE)).collect();
-        let (nick, real_name, login) = (nick.clone(), real_name.clone(), form.login.clone());
         let host = self.account().and_then(|id| self.network().account(id)?.host.clone());
         let wishes = self.end_registration();
         let made = self.emit(Action::Connect { nick, identity, real_name, modes, host });

@@ -2,10 +2,11 @@
 
 use ermine_network::records::AccountId;
 use ermine_network::{
-    Action, ChannelId, Event, EventId, NodeId, NodeInfo, Step, UserId, UserUpdate,
+    Action, ChannelId, Event, EventId, NodeId, NodeInfo, RuleKey, Signal, Step, UserId, UserUpdate,
 };
 use ermine_proto::Reply;
 
+use crate::abuse::RuleIndex;
 use crate::announce::Announcer;
 use crate::connection::ConnectionId;
 use crate::{Core, MeshOrder, Peer, PeerStatus};
@@ -37,6 +38,9 @@ pub enum FollowUp {
     CarryMarkersOver(ChannelId, String),
     /// A registered channel's topic, modes or lists have changed.
     Save(ChannelId),
+    ReviewRule(RuleKey),
+    /// A timed entry of one of its lists has come or gone.
+    ReviewTimedEntries(ChannelId),
     Query {
         id: EventId,
         asker: UserId,
@@ -61,6 +65,9 @@ impl Core {
     fn enact(&mut self, event: &Event) {
         self.local.note_for_history(&self.network, event);
         self.network.apply(event, &mut Announcer::of(event, &mut self.local));
+        if let Action::Signal(Signal::Audit(deed)) = &event.action {
+            self.record(event, deed);
+        }
         // A guest's claim that loses at once, or a second logout, changes nothing that shows.
         if let Action::Update(user, UserUpdate::Nick(_) | UserUpdate::Account(None)) = event.action
         {
@@ -116,6 +123,8 @@ impl Core {
                 self.uphold_mode_lock(channel);
                 self.save_channel(channel);
             }
+            FollowUp::ReviewRule(key) => self.review_rule(&key),
+            FollowUp::ReviewTimedEntries(channel) => self.note_timed_entries(channel),
             FollowUp::AdoptSettings => self.adopt_settings(),
             FollowUp::Query { id, asker, command, subject } => {
                 self.answer(id, asker, &command, subject.as_deref());
@@ -130,11 +139,14 @@ impl Core {
         }
         match step {
             Step::Found => {
+                self.network.set_secret(self.local.file.secret.0.clone());
                 self.announce_self();
                 self.publish();
             }
             Step::Adopt(network) => {
                 self.network = *network;
+                self.local.indexes.rules = RuleIndex::of(&self.network);
+                self.find_lapses();
                 self.local.history.take_as_delivered(self.log.latest_applied());
                 self.announce_self();
                 self.local.out.log("joined the network");

@@ -8,6 +8,7 @@ use crate::Core;
 use crate::connection::{Connection, ConnectionId, Phase, Receiver};
 use crate::context::Context;
 use crate::local::Local;
+use crate::tallies::Counted;
 
 impl Connection {
     /// When it is to be sent a PING, or closed for its silence.
@@ -51,6 +52,7 @@ impl Core {
         self.log.tick(now.into(), &mut self.network, &mut self.local.out);
         self.settle();
         self.review_services();
+        self.end_lapsed();
         while let Some(&(due, id)) = self.local.indexes.timers.first()
             && due <= now.steady
         {
@@ -71,7 +73,7 @@ impl Core {
                 form.lookup.as_ref().filter(|_| has_passed(form.lookup_deadline()))
         {
             let nothing = Found::nothing(lookup.id);
-            self.take_found(nothing);
+            self.conclude_lookup(nothing, false);
         } else if has_passed(connection.wait.as_ref().and_then(|wait| wait.deadline)) {
             if !self.repeat_call(id) {
                 self.stop_waiting(id);
@@ -81,10 +83,10 @@ impl Core {
         } else if connection.patience_ends(limits) > now || connection.is_closing() {
             // Only its held lines can be due.
         } else if connection.user().is_none() {
-            self.disconnect(id, "Registration timed out");
+            self.drop_client(id, Counted::SlowToRegister, "Registration timed out");
         } else if connection.pinged.is_some() {
             let seconds = now.saturating_sub(connection.last_heard) / 1000;
-            self.disconnect(id, &format!("Ping timeout: {seconds} seconds"));
+            self.drop_client(id, Counted::Silent, &format!("Ping timeout: {seconds} seconds"));
         } else {
             connection.pinged = Some(now);
             let to = Receiver { id, caps: connection.caps };

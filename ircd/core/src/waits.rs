@@ -6,7 +6,9 @@ use ermine_network::EventId;
 use ermine_proto::numerics::RPL_TRYAGAIN;
 use minicbor::{Decode, Encode};
 
-use crate::commands::{ChannelListing, EtraceListing, JoinListing, PasswordCheck, WhoListing};
+use crate::commands::{
+    ChannelListing, EtraceListing, JoinListing, PasswordCheck, RuleListing, WhoListing,
+};
 use crate::connection::ConnectionId;
 use crate::context::{Context, Outcome};
 use crate::history::{self, Inquiry, Playback};
@@ -49,6 +51,9 @@ pub enum Awaited {
     /// The store's part of the answer.
     #[n(5)]
     History(#[n(0)] RequestId, #[n(1)] Box<Inquiry>),
+    /// The look-up, before this request for an account of this name is made.
+    #[n(6)]
+    Blocklists(#[n(0)] Box<ermine_calls::Request>, #[n(1)] String),
 }
 
 impl Awaited {
@@ -79,13 +84,15 @@ pub enum Listing {
     Introductions(#[n(0)] Introductions),
     #[n(8)]
     Metadata(#[n(0)] crate::metadata::SyncListing),
+    #[n(9)]
+    Rules(#[n(0)] RuleListing),
 }
 
 impl Context<'_> {
     pub fn wait_for(&mut self, awaited: Awaited) {
         let id = self.id();
         let deadline = match &awaited {
-            Awaited::Lookup => None,
+            Awaited::Lookup | Awaited::Blocklists(..) => None,
             Awaited::Drain(_) => {
                 self.core.local.follow_ups.push_back(FollowUp::AskForDrain(id));
                 None
@@ -107,6 +114,7 @@ impl Context<'_> {
             Listing::Joins(listing) => listing.send_page(self),
             Listing::History(playback) => playback.send_page(self),
             Listing::Introductions(listing) => listing.send_page(self),
+            Listing::Rules(listing) => listing.send_page(self),
             Listing::Metadata(listing) => listing.send_page(self),
         };
         if has_more {
@@ -199,7 +207,7 @@ impl Core {
             Awaited::Answer(_, command) => Err(RPL_TRYAGAIN.arg(command)),
             Awaited::Services(call) => call.conclude(cx),
             Awaited::History(_, inquiry) => inquiry.go_on(cx, None),
-            Awaited::Lookup | Awaited::Drain(_) => Ok(()),
+            Awaited::Lookup | Awaited::Blocklists(..) | Awaited::Drain(_) => Ok(()),
         });
     }
 }

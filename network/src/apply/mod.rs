@@ -58,6 +58,12 @@ impl Network {
                 self.set_metadata(event.stamp(), *owner, by, write, observer);
             }
             Action::Rename(renaming) => self.rename_channel(event.stamp(), renaming, observer),
+            Action::SetRule(key, rule) => {
+                self.write_rule(event, (key, event.stamp()), rule.as_deref(), observer);
+            }
+            Action::ExpireRule(key, stamp) => {
+                self.write_rule(event, (key, stamp.next()), None, observer);
+            }
             Action::Restore(name, saved) => self.restore(event, name, saved),
             Action::Signal(signal) if !self.is_hidden(event.id.node) => {
                 observer.see(self, Change::Signal(signal))

@@ -47,6 +47,7 @@ impl Network {
             attachments: Vec::new(),
             always_on: Lww::default(),
             metadata: None,
+            rarities: None,
             is_present: false,
             markers: ReadMarkers::default(),
             home: None,
@@ -195,12 +196,19 @@ impl Network {
                     self.tell_of_user(id, observer, |user| Change::Read(user, name));
                 }
             }
-            UserUpdate::Host(host) => {
+            UserUpdate::Host(host) | UserUpdate::ImposedHost(host) => {
                 let old = user.host().clone();
-                user.shown_host.write(stamp, host.clone());
+                let cell = match update {
+                    UserUpdate::Host(_) => &mut user.shown_host,
+                    _ => &mut user.rarities.get_or_insert_default().imposed_host,
+                };
+                cell.write(stamp, host.clone());
                 if *user.host() != old {
                     self.tell_of_user(id, observer, |user| Change::Rehosted { user, old: &old });
                 }
+            }
+            UserUpdate::Office(name) => {
+                user.rarities.get_or_insert_default().office.write(stamp, name.clone());
             }
         }
     }

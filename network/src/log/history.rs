@@ -252,3 +252,10 @@ impl History {
         Some(Repair { stream: id, after, through, records })
     }
 }
+
+impl super::Log {
+    /// About how much memory the events take that are kept for other nodes.
+    pub fn kept_bytes(&self) -> usize {
+        self.history.weight
+    }
+}

@@ -223,6 +223,11 @@ impl Log {
         self.hosts_services = hosts_services;
     }
 
+    /// The node and the epoch of the events that it authors.
+    pub fn run(&self) -> (NodeId, u32) {
+        (self.me.node, self.me.epoch)
+    }
+
     /// Takes the packets that came over the link to a neighbour. Those before a bad one count.
     pub fn receive(
         &mut self,

@@ -124,3 +124,10 @@ impl Pending {
         })
     }
 }
+
+impl super::Log {
+    /// How many events wait for others that they depend on.
+    pub fn pending_events(&self) -> usize {
+        self.pending.queues.values().map(|queue| queue.arrivals.len()).sum()
+    }
+}

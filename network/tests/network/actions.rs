@@ -18,7 +18,7 @@ pub fn announce(node: NodeId) -> Action {
 pub fn connect(nick: &str) -> Action {
     let address = std::net::IpAddr::from([192, 0, 2, 1]);
     let (username, host) = (Username::claimed("u"), address.into());
-    let identity = Identity { username, host, address, fingerprint: None };
+    let identity = Identity { username, host, address, fingerprint: None, cloak: None };
     let nick = Nick::new(nick).unwrap();
     Action::Connect { nick, identity, real_name: "Real".into(), modes: "i".into(), host: None }
 }

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use ermine_network::{
     Action, AttachmentId, ChannelId, Event, EventId, MemberId, MetadataWrite, Network, NodeId,
-    Owner, ReadMarkers, UserId, UserUpdate,
+    Owner, ReadMarkers, Rule, RuleKey, RuleKind, UserId, UserUpdate,
 };
 use ermine_proto::CaseMapping;
-use ermine_proto::names::ChannelName;
+use ermine_proto::names::{ChannelName, Host};
 use fastrand::Rng;
 
 use crate::actions::{
@@ -27,7 +27,17 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
     let member = MemberId(pick(|a| matches!(a, Action::Join { .. } | Action::Create { .. })));
     let attachment =
         AttachmentId(pick(|a| matches!(a, Action::Connect { .. } | Action::Attach { .. })));
-    match rng.u8(..37) {
+    match rng.u8(..43) {
+        37..40 => {
+            let (reason, setter, expires) =
+                (any_nick(rng).into(), String::new(), Some(rng.u64(..4)));
+            let rule = Rule { reason, note: None, sanction: None, setter, time: 0, expires };
+            let key = RuleKey { kind: RuleKind::Kline, pattern: any_nick(rng).into() };
+            Action::SetRule(key, (rng.u8(..3) > 0).then(|| Box::new(rule)))
+        }
+        40 => network.rule_expiry(2).unwrap_or(quit(user)),
+        41 => Action::Update(user, UserUpdate::ImposedHost(Host::new(any_nick(rng)))),
+        42 => Action::Update(user, UserUpdate::Office(any_nick(rng).into())),
         23 | 24 => Action::SetAbsent(user, attachment, rng.bool()),
         25..29 => {
             let owner = if rng.bool() { Owner::User(user) } else { Owner::Channel(channel) };

@@ -225,6 +225,9 @@ pub enum Effect {
     /// Closes the one of this name.
     #[n(9)]
     CloseConnection(#[n(0)] String),
+    /// Records that the caller did this as an operator.
+    #[n(10)]
+    Audit(#[n(0)] String),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -3,6 +3,7 @@
 use ermine_network::records::{
     Account, AccountId, Registration, RegistrationId, SavedChannel, SavedUser,
 };
+use ermine_network::{Rule, RuleKey};
 use ermine_proto::CaseMapping;
 use minicbor::{Decode, Encode};
 
@@ -32,6 +33,9 @@ pub enum FromServices {
     Users(#[n(0)] Vec<(AccountId, SavedUser)>),
     #[n(6)]
     History(#[n(0)] CallId, #[n(1)] Told),
+    /// Each that is stored, before every `Ready`.
+    #[n(7)]
+    Rule(#[n(0)] RuleKey, #[n(1)] Rule),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -61,6 +65,9 @@ pub enum ToServices {
     /// It gets no answer unless it succeeds.
     #[n(5)]
     History(#[n(0)] CallId, #[n(1)] Ask),
+    /// As `Save`, for a network ban or another rule. None if it is gone.
+    #[n(6)]
+    SaveRule(#[n(0)] RuleKey, #[n(1)] Option<Rule>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -1,8 +1,9 @@
-//! The stored accounts and channels, in memory and indexed.
+//! The stored accounts, channels and rules, in memory and indexed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use ermine_network::records::{AccountId, RegistrationId};
+use ermine_network::{Rule, RuleKey};
 use ermine_proto::{CaseMapping, Folded};
 
 use crate::records::{StoredAccount, StoredChannel};
@@ -12,11 +13,12 @@ use crate::records::{StoredAccount, StoredChannel};
 pub struct Change {
     pub accounts: BTreeMap<AccountId, Option<StoredAccount>>,
     pub channels: BTreeMap<RegistrationId, Option<StoredChannel>>,
+    pub rules: BTreeMap<RuleKey, Option<Rule>>,
 }
 
 impl Change {
     pub fn is_empty(&self) -> bool {
-        self.accounts.is_empty() && self.channels.is_empty()
+        self.accounts.is_empty() && self.channels.is_empty() && self.rules.is_empty()
     }
 
     pub fn put_account(&mut self, account: StoredAccount) {
@@ -49,6 +51,7 @@ pub struct Directory {
     pub mapping: CaseMapping,
     pub accounts: BTreeMap<AccountId, StoredAccount>,
     pub channels: BTreeMap<RegistrationId, StoredChannel>,
+    pub rules: BTreeMap<RuleKey, Rule>,
     nicks: Index<Folded, AccountId>,
     certificates: Index<String, AccountId>,
     /// By the end of their codes.
@@ -63,6 +66,7 @@ impl Directory {
             mapping,
             accounts: BTreeMap::new(),
             channels: BTreeMap::new(),
+            rules: BTreeMap::new(),
             nicks: Index(BTreeSet::new()),
             certificates: Index(BTreeSet::new()),
             unverified: Index(BTreeSet::new()),
@@ -77,6 +81,7 @@ impl Directory {
             self.apply(Change {
                 accounts: old.accounts.into_iter().map(|(id, it)| (id, Some(it))).collect(),
                 channels: old.channels.into_iter().map(|(id, it)| (id, Some(it))).collect(),
+                rules: old.rules.into_iter().map(|(key, it)| (key, Some(it))).collect(),
             });
         }
     }
@@ -99,6 +104,10 @@ impl Directory {
                 self.index_channel(&channel, true);
                 self.channels.insert(id, channel);
             }
+        }
+        for (key, rule) in change.rules {
+            self.rules.remove(&key);
+            self.rules.extend(rule.map(|rule| (key, rule)));
         }
     }
 

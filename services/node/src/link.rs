@@ -102,7 +102,9 @@ impl Link {
     pub fn waiting_save(&mut self) -> Option<ToServices> {
         let before = self.consumed;
         match self.buffered() {
-            Ok(Some(save @ (ToServices::Save(..) | ToServices::SaveUser(..)))) => Some(save),
+            Ok(Some(
+                save @ (ToServices::Save(..) | ToServices::SaveUser(..) | ToServices::SaveRule(..)),
+            )) => Some(save),
             // Anything else, an error included, is left for `receive`.
             _ => {
                 self.consumed = before;

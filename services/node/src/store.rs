@@ -3,6 +3,7 @@
 use std::ops::Bound;
 
 use ermine_calls::{Answer, CallId, Records};
+use ermine_network::{Rule, RuleKey};
 use ermine_proto::CaseMapping;
 use ermine_storage::{Error, Scan, Storage, Write};
 use minicbor::{Decode, Encode};
@@ -19,6 +20,7 @@ const HEAD: &str = "head";
 /// Keyed by id, like the channels, so that other tables can refer to them for good.
 const ACCOUNTS: &str = "accounts";
 const CHANNELS: &str = "channels";
+const RULES: &str = "rules";
 const RECEIPTS: &str = "receipts";
 const IDENTITY_KEY: &[u8] = b"identity";
 const HEAD_KEY: &[u8] = b"head";
@@ -72,6 +74,7 @@ pub async fn check_store(storage: &dyn Storage) -> Result<(), Error> {
     get::<Head>(storage, HEAD, HEAD_KEY).await?;
     read_all::<StoredAccount>(storage, ACCOUNTS, None).await?;
     read_all::<StoredChannel>(storage, CHANNELS, None).await?;
+    read_all::<(RuleKey, Rule)>(storage, RULES, None).await?;
     read_all::<Receipt>(storage, RECEIPTS, None).await.map(drop)
 }
 
@@ -97,6 +100,8 @@ impl Contents {
         accounts.into_iter().for_each(|account| all.put_account(account));
         let channels = read_all(storage, CHANNELS, Some(fence)).await?;
         channels.into_iter().for_each(|channel| all.put_channel(channel));
+        let rules: Vec<(RuleKey, Rule)> = read_all(storage, RULES, Some(fence)).await?;
+        all.rules.extend(rules.into_iter().map(|(key, rule)| (key, Some(rule))));
         let mut receipts = Expiring::new(MAX_STORED);
         for Receipt { call, time, answer } in read_all(storage, RECEIPTS, Some(fence)).await? {
             receipts.insert(call, answer, time.saturating_add(STORED_FOR));
@@ -175,6 +180,10 @@ impl Contents {
         for (id, channel) in &change.channels {
             head.last_id = head.last_id.max(id.0);
             writes.push(write(CHANNELS, &id.0.to_be_bytes(), channel.as_ref()));
+        }
+        for (key, rule) in &change.rules {
+            let name = [&[key.kind as u8], key.pattern.as_bytes()].concat();
+            writes.push(write(RULES, &name, rule.as_ref().map(|rule| (key, rule)).as_ref()));
         }
         if head != self.head {
             writes.push(write(HEAD, HEAD_KEY, Some(&head)));

@@ -25,6 +25,7 @@ pub struct StandIn {
     pub offer: Offer,
     pub channels: BTreeMap<RegistrationId, (Registration, SavedChannel)>,
     pub users: BTreeMap<AccountId, SavedUser>,
+    pub rules: BTreeMap<ermine_network::RuleKey, ermine_network::Rule>,
     accounts: BTreeMap<AccountId, Account>,
     last_id: u64,
     answers: BTreeMap<CallId, Answer>,
@@ -49,16 +50,16 @@ impl StandIn {
             always_on_by_default: false,
             is_durable: true,
         };
-        let (channels, users, accounts, answers, changed) = Default::default();
-        let mut new = Self { offer, channels, users, accounts, last_id: 0, answers, changed };
+        let (channels, users, rules, accounts, answers, changed) = Default::default();
+        let mut new =
+            Self { offer, channels, users, rules, accounts, last_id: 0, answers, changed };
         names.iter().for_each(|name| _ = new.create(name));
         new
     }
 
     pub fn take(&mut self, message: ToServices) -> Vec<FromServices> {
         match message {
-            ToServices::Activate { republish: false, .. } => return vec![FromServices::Ready],
-            ToServices::Activate { .. } => {
+            ToServices::Activate { republish, .. } => {
                 let records = Records {
                     revision: self.offer.revision,
                     accounts: self.accounts.values().cloned().collect(),
@@ -66,7 +67,13 @@ impl StandIn {
                     ..Records::default()
                 };
                 let users = FromServices::Users(self.users.clone().into_iter().collect());
-                return vec![FromServices::Records(records), users, FromServices::Ready];
+                let rules =
+                    self.rules.clone().into_iter().map(|(key, rule)| FromServices::Rule(key, rule));
+                let stored = [FromServices::Records(records), users]
+                    .into_iter()
+                    .filter(|_| republish)
+                    .chain(rules);
+                return stored.chain([FromServices::Ready]).collect();
             }
             ToServices::Call(call) => return self.answer(call),
             ToServices::Save(id, saved) => {
@@ -74,6 +81,8 @@ impl StandIn {
             }
             ToServices::SaveUser(id, Some(saved)) => _ = self.users.insert(id, saved),
             ToServices::SaveUser(id, None) => _ = self.users.remove(&id),
+            ToServices::SaveRule(key, Some(rule)) => _ = self.rules.insert(key, rule),
+            ToServices::SaveRule(key, None) => _ = self.rules.remove(&key),
             _ => {}
         }
         Vec::new()

@@ -7,6 +7,7 @@ mod conflicts;
 mod conversation;
 mod extensions;
 mod faults;
+mod rules;
 mod settings;
 mod splits;
 mod storms;

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 
 use super::{Outcome, Server, free_port};
 
-/// By default: `irc.test`, with one plain and one TLS port, no look-ups and the default limits.
+/// By default: `irc.test`, with one plain and one TLS port, no look-ups or cloaks, and the default limits.
 pub struct Site {
     pub plain: SocketAddr,
     pub tls: SocketAddr,
@@ -35,7 +35,7 @@ impl Site {
             descriptors: None,
         };
         site.change("server.name", "irc.test");
-        site.set("lookup.dns", false).set("lookup.ident", false)
+        site.set("lookup.dns", false).set("lookup.ident", false).set("cloaks.enabled", false)
     }
 
     /// Sets a dotted key. Rust's debug form of numbers, text and arrays is also TOML's.

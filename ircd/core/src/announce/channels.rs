@@ -258,6 +258,10 @@ impl Announcer<'_> {
         if changes.iter().any(|change| !matches!(change, ModeChange::Prefix { .. })) {
             self.save_later(network, channel);
         }
+        let is_timed = |it: &ModeChange| matches!(it, ModeChange::Entry { mask, .. } if crate::bans::timed(mask).is_some());
+        if changes.iter().any(is_timed) {
+            self.local.follow_ups.push_back(FollowUp::ReviewTimedEntries(channel.id));
+        }
         let changes: Vec<_> = changes.iter().filter_map(|change| spell(network, change)).collect();
         self.tell_members(network, channel, &mode_lines(&source(network, by), channel, &changes));
     }

@@ -215,6 +215,10 @@ impl Observer for Announcer<'_> {
             }
             Change::Metadata { owner, by, keys } => self.metadata(network, owner, by, keys),
             Change::Outranked(channel) => self.local.outranked.push(channel.id),
+            Change::Rule(key) => {
+                self.local.indexes.rules.set(key, network.rule(key).is_some());
+                self.local.follow_ups.push_back(FollowUp::ReviewRule(key.clone()));
+            }
             Change::Signal(signal) => self.signal(network, signal),
         }
     }

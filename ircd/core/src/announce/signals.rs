@@ -23,9 +23,14 @@ const MAX_INVITATIONS: usize = 32;
 impl Announcer<'_> {
     pub(super) fn signal(&mut self, network: &Network, signal: &Signal) {
         match signal {
-            Signal::Message(message) => self.message(network, message),
+            Signal::Message(message) => {
+                self.message(network, message);
+                if let (Target::User(user), Some(by)) = (message.target, message.by.user) {
+                    self.local.note_contact(user, by);
+                }
+            }
             Signal::Redact(redaction) => self.redact(network, redaction),
-            Signal::Absent { .. } => {}
+            Signal::Absent { .. } | Signal::Audit(_) => {}
             Signal::Invite { by, user, channel } => {
                 if let (Some(user), Some(channel)) =
                     (network.user(*user), network.channel(*channel))

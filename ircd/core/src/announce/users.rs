@@ -11,6 +11,7 @@ use crate::commands::marker_line;
 use crate::connection::Receiver;
 use crate::modes;
 use crate::replication::FollowUp;
+use crate::tallies::Counted;
 
 pub fn away_line(user: &User) -> Line {
     user.away().into_iter().fold(Line::new(user.mask(), "AWAY"), Line::text)
@@ -61,6 +62,7 @@ impl Announcer<'_> {
                 let killer = source(network, killer);
                 let kill = Line::new(&killer, "KILL").arg(user.nick()).text(reason);
                 self.send(own.iter().copied(), &kill);
+                own.iter().for_each(|_| self.local.tallies.count(Counted::Killed));
                 format!("Killed ({} ({reason}))", mask::split(&killer).0)
             }
         };

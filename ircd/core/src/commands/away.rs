@@ -8,7 +8,8 @@ use crate::lengths;
 
 pub const AWAY: Command =
     Command::new("AWAY", away, "AWAY [<text>]\nMarks you as away or, without text, as back.")
-        .access(Access::Anyone);
+        .access(Access::Anyone)
+        .free_text(0);
 
 fn away(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let has_pre_away = cx.connection().caps.has(Caps::PRE_AWAY);

@@ -145,8 +145,7 @@ fn deliver(cx: &mut Context<'_>, kind: MessageKind, draft: Draft) -> Outcome {
     if text.trim_matches('\n').is_empty() {
         return Err(ERR_NOTEXTTOSEND);
     }
-    say(cx, Message { by, kind, target, tags: draft.tags, text, splits, relayed_as: None });
-    Ok(())
+    say(cx, Message { by, kind, target, tags: draft.tags, text, splits, relayed_as: None })
 }
 
 impl Context<'_> {

@@ -3,9 +3,10 @@ use ermine_proto::names::Host;
 use ermine_proto::numerics::{RPL_ETRACE, RPL_TRACEEND};
 use minicbor::{Decode, Encode};
 
-use super::{Access, Args, Command};
+use super::{Args, Command};
 use crate::context::{Context, Outcome};
 use crate::modes::user::OPERATOR;
+use crate::operators::Privilege;
 use crate::waits::Listing;
 
 pub const ETRACE: Command = Command::new(
@@ -13,7 +14,7 @@ pub const ETRACE: Command = Command::new(
     etrace,
     "ETRACE [<nick>]\nShows this server's users, or one user, with their addresses.",
 )
-.access(Access::Operators);
+.privilege(Privilege::INSPECT);
 
 #[derive(Debug, Encode, Decode)]
 pub struct EtraceListing {

@@ -4,11 +4,12 @@ use super::{Access, Args, Command, TABLE, find};
 use crate::bans;
 use crate::context::{Context, Outcome};
 use crate::modes::{channel, user};
+use crate::operators::Privilege;
 
 pub const HELP: Command = Command::new(
     "HELP",
     help,
-    "HELP [<subject>]\nExplains a command, CMODES, UMODES or EXTBANS, or lists the commands.",
+    "HELP [<subject>]\nExplains a command, CMODES, UMODES, EXTBANS or PRIVILEGES, or lists the commands.",
 );
 pub const HELPOP: Command = Command::new("HELPOP", help, "HELPOP [<subject>]\nThe same as HELP.");
 
@@ -26,7 +27,8 @@ fn page(subject: &str) -> Option<(&'static str, Vec<String>)> {
     Some(match subject {
         "*" | "INDEX" => {
             let names: Vec<_> = TABLE.iter().map(|command| command.name).collect();
-            let title = "HELP explains CMODES, UMODES, EXTBANS and each of these commands";
+            let title =
+                "HELP explains CMODES, UMODES, EXTBANS, PRIVILEGES and each of these commands";
             (title, names.chunks(10).map(|row| row.join(" ")).collect())
         }
         "CMODES" => {
@@ -41,11 +43,20 @@ fn page(subject: &str) -> Option<(&'static str, Vec<String>)> {
             let rows = bans::TABLE.iter().map(|ban| ban.help.into());
             ("Extended masks, for any channel list", rows.collect())
         }
+        "PRIVILEGES" => {
+            let rows = Privilege::ALL.iter().map(|it| format!("{}: {}", it.name, it.help));
+            ("What a class of network operators can be given", rows.collect())
+        }
         name => {
             let command = find(name)?;
             let mut lines = command.help.lines();
-            let only = (command.access == Access::Operators).then_some("For network operators.");
-            (lines.next()?, lines.chain(only).map(str::to_owned).collect())
+            let only = match command.access {
+                Access::Operators(it) => {
+                    Some(format!("For network operators with the privilege {}.", it.name))
+                }
+                _ => None,
+            };
+            (lines.next()?, lines.map(str::to_owned).chain(only).collect())
         }
     })
 }

@@ -31,6 +31,7 @@ fn invite(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     }
     let inviting = RPL_INVITING.arg(guest.nick()).arg(&channel.name);
     let (by, user, channel) = (cx.user()?.as_actor(), guest.id, channel.id);
+    cx.contact(user)?;
     pass_barrier(cx, user)?;
     cx.reply(inviting);
     tell_if_away(cx, user);

@@ -1,6 +1,6 @@
 use std::collections::VecDeque;
 
-use ermine_network::{Action, Channel, ChannelId};
+use ermine_network::{Action, Channel, ChannelId, UserId};
 use ermine_proto::Reply;
 use ermine_proto::names::ChannelName;
 use ermine_proto::numerics::{ERR_BADCHANMASK, ERR_LINKCHANNEL, ERR_TOOMANYCHANNELS};
@@ -98,14 +98,19 @@ fn has_yet_to_join(cx: &Context<'_>, name: &ChannelName) -> Result<bool, Reply> 
 }
 
 fn create(cx: &mut Context<'_>, name: ChannelName, prefix: Option<char>) -> Outcome {
-    let (user, modes) =
-        (cx.user()?.id, cx.local().settings.channels.default_modes.replace('+', ""));
-    cx.emit(Action::Create { name, modes, user, prefixes: prefix.into_iter().collect() });
+    cx.may_use_name(&name)?;
+    cx.emit(creation(cx, cx.user()?.id, name, prefix));
     Ok(())
 }
 
+pub fn creation(cx: &Context<'_>, user: UserId, name: ChannelName, prefix: Option<char>) -> Action {
+    let modes = cx.local().settings.channels.default_modes.replace('+', "");
+    Action::Create { name, modes, user, prefixes: prefix.into_iter().collect() }
+}
+
 fn try_door(cx: &Context<'_>, channel: &Channel, key: Option<&str>) -> Result<(), Refusal> {
-    let user = cx.user().map_err(|reply| Refusal { reply, forwards: false })?;
+    let user = cx.may_use_name(&channel.name).and(cx.user());
+    let user = user.map_err(|reply| Refusal { reply, forwards: false })?;
     let mut invitations = cx.connection().invitations.iter();
     let is_invited = invitations.any(|to| to.channel == channel.id && to.overrides);
     let is_throttled = !cx.connection().exempt && cx.local().is_throttled(channel);

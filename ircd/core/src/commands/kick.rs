@@ -11,7 +11,8 @@ pub const KICK: Command = Command::new(
 Removes people from a channel. A half-operator can remove those below that rank.",
 )
 .min_params(2)
-.max_targets(8);
+.max_targets(8)
+.free_text(2);
 
 fn kick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     // RFC 2812 also allows a channel for each nick.

@@ -1,13 +1,14 @@
 use ermine_network::Action;
 use ermine_proto::numerics::ERR_CANTKILLSERVER;
 
-use super::{Access, Args, Command};
+use super::{Args, Command};
 use crate::context::{Context, Outcome};
 use crate::lengths;
+use crate::operators::Privilege;
 
 pub const KILL: Command =
     Command::new("KILL", kill, "KILL <nick> <reason>\nDisconnects someone, on any server.")
-        .access(Access::Operators)
+        .privilege(Privilege::KILL)
         .min_params(2);
 
 fn kill(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
@@ -16,7 +17,8 @@ fn kill(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     }
     let (victim, killer) = (cx.user_named(args.get(0))?, cx.user()?.as_actor());
     let reason = args.clipped(1, lengths::REASON).unwrap_or_else(|| "No reason given".into());
-    cx.local().out.log(&format!("{} killed {}: {reason}", killer.mask, victim.mask()));
-    cx.emit(Action::Quit { user: victim.id, reason, killer: Some(killer) });
+    let (user, mask) = (victim.id, victim.as_actor().mask);
+    cx.audit("kill", &mask, Some(&reason));
+    cx.emit(Action::Quit { user, reason, killer: Some(killer) });
     Ok(())
 }

@@ -13,7 +13,8 @@ pub const KNOCK: Command = Command::new(
     knock,
     "KNOCK <channel> [<text>]\nAsks the operators of a channel that you cannot join to invite you.",
 )
-.min_params(1);
+.min_params(1)
+.free_text(1);
 
 /// Milliseconds between one connection's knocks.
 const INTERVAL: u64 = 30_000;

@@ -114,7 +114,9 @@ fn message(cx: &mut Context<'_>, args: Args<'_>, kind: MessageKind) -> Outcome {
 fn through_channel(cx: &mut Context<'_>, args: Args<'_>, kind: MessageKind) -> Outcome {
     let channel = cx.channel(args.get(1))?;
     policy::needs(Rank::Voice, channel, cx.own_membership(channel)?)?;
-    cx.member(channel, args.get(0))?;
+    let (own, other) = (cx.user()?.id, cx.member(channel, args.get(0))?.0.id);
+    // It exists to be free of the limit on new contacts.
+    cx.core.local.note_contact(own, other);
     hushed(kind, deliver(cx, args, kind, args.get(0), args.get(2)))
 }
 
@@ -143,8 +145,7 @@ fn deliver(
     // Cut here, so that every receiver, the echo and every node have the same text.
     let room = message_head(cx.network(), &by.mask, kind, target).map_or(0, |head| head.room());
     let (tags, text) = (client_tags(cx, args), clip(&text, room).to_owned());
-    say(cx, Message { by, kind, target, tags, text, splits: Vec::new(), relayed_as: None });
-    Ok(())
+    say(cx, Message { by, kind, target, tags, text, splits: Vec::new(), relayed_as: None })
 }
 
 pub(super) fn client_tags(cx: &Context<'_>, args: Args<'_>) -> String {
@@ -152,11 +153,18 @@ pub(super) fn client_tags(cx: &Context<'_>, args: Args<'_>) -> String {
     if has_tags { tags::client_only(args.tags) } else { String::new() }
 }
 
-pub(super) fn say(cx: &mut Context<'_>, message: Message) {
+pub(super) fn say(cx: &mut Context<'_>, message: Message) -> Outcome {
+    if cx.has_filters() {
+        // A reaction is text that people read, too.
+        let values = tags::parse(&message.tags).filter(|tag| tag.0.ends_with("react"));
+        let texts = values.map(|tag| tags::unescape(tag.1)).chain([message.text.clone()]);
+        cx.screen(command_of(message.kind), Vec::from_iter(texts).join("\n").trim_end())?;
+    }
     if message.kind == MessageKind::Privmsg {
         cx.connection_mut().last_spoke = cx.now();
     }
     cx.emit(Action::Signal(Signal::Message(message)));
+    Ok(())
 }
 
 /// It makes no event, so the echo is sent from here.
@@ -211,6 +219,7 @@ pub(super) fn user_target(
     nick: &str,
     kind: MessageKind,
 ) -> Result<Target, Reply> {
+    cx.contact(cx.user_named(nick)?.id)?;
     let receiver = cx.user_named(nick)?;
     if !receiver.is_connected() && !history::is_kept_between(cx.network(), cx.user()?, receiver) {
         let why = "They are not connected, and one of you keeps no history";

@@ -21,7 +21,8 @@ pub const METADATA: Command = Command::new(
 Reads or sets keys, such as avatar, on you (*), another user or a channel.
 METADATA * SUB <keys> | UNSUB <keys> | SUBS chooses the keys of which you are told.",
 )
-.access(Access::Anyone);
+.access(Access::Anyone)
+.free_text(3);
 
 /// So that the longest fit one line.
 const KEYS_PER_LINE: usize = 9;

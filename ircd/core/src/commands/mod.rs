@@ -16,9 +16,11 @@ mod isupport;
 mod join;
 mod kick;
 mod kill;
+mod kline;
 mod knock;
 mod links;
 mod list;
+mod lockdown;
 mod lusers;
 mod markread;
 mod message;
@@ -30,6 +32,7 @@ mod motd;
 mod names;
 mod nick;
 mod oper;
+mod overrides;
 mod part;
 mod pass;
 mod persistence;
@@ -54,6 +57,7 @@ mod userhost;
 mod version;
 mod wallops;
 mod watch;
+mod webirc;
 mod who;
 mod whois;
 mod whowas;
@@ -62,6 +66,7 @@ pub use self::authenticate::{Exchange, conclude_sasl};
 pub use self::batch::{MAX_BATCH_BYTES, MAX_BATCH_LINES, OpenBatch};
 pub use self::etrace::EtraceListing;
 pub use self::join::{JoinListing, join_namesake};
+pub use self::kline::RuleListing;
 pub use self::list::ChannelListing;
 pub use self::lusers::user_counts;
 pub use self::markread::marker_line;
@@ -70,7 +75,7 @@ pub use self::motd::message_of_the_day;
 pub use self::oper::PasswordCheck;
 pub use self::persistence::conclude_persistence;
 pub use self::redact::withdraw;
-pub use self::register::conclude_enrolment;
+pub use self::register::{conclude_enrolment, enrol};
 pub use self::relaymsg::RELAY_SEPARATOR;
 pub use self::row::{Access, Args, Command};
 pub use self::who::WhoListing;
@@ -86,14 +91,17 @@ pub const TABLE: &[Command] = &[
     cap::CAP,
     squery::CHANSERV,
     chathistory::CHATHISTORY,
+    overrides::CHGHOST,
     message::CNOTICE,
     refused::CONNECT,
     message::CPRIVMSG,
     squery::CS,
     refused::DIE,
+    kline::DLINE,
     refused::ENCAP,
     quit::ERROR,
     etrace::ETRACE,
+    kline::FILTER,
     help::HELP,
     help::HELPOP,
     squery::HOSTSERV,
@@ -105,9 +113,11 @@ pub const TABLE: &[Command] = &[
     join::JOIN,
     kick::KICK,
     kill::KILL,
+    kline::KLINE,
     knock::KNOCK,
     links::LINKS,
     list::LIST,
+    lockdown::LOCKDOWN,
     lusers::LUSERS,
     links::MAP,
     markread::MARKREAD,
@@ -135,7 +145,11 @@ pub const TABLE: &[Command] = &[
     relaymsg::RELAYMSG,
     rename::RENAME,
     refused::RESTART,
+    kline::RESV,
     motd::RULES,
+    overrides::SAJOIN,
+    overrides::SAMODE,
+    overrides::SANICK,
     refused::SERVER,
     refused::SERVICE,
     squery::SERVLIST,
@@ -149,6 +163,10 @@ pub const TABLE: &[Command] = &[
     time::TIME,
     topic::TOPIC,
     trace::TRACE,
+    kline::UNDLINE,
+    kline::UNFILTER,
+    kline::UNKLINE,
+    kline::UNRESV,
     user::USER,
     userhost::USERHOST,
     userhost::USERIP,
@@ -157,6 +175,7 @@ pub const TABLE: &[Command] = &[
     version::VERSION,
     wallops::WALLOPS,
     watch::WATCH,
+    webirc::WEBIRC,
     who::WHO,
     whois::WHOIS,
     whowas::WHOWAS,

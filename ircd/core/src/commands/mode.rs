@@ -1,12 +1,15 @@
-use ermine_network::UserUpdate;
+use ermine_network::{Action, UserId, UserUpdate};
 use ermine_proto::names::ChannelName;
-use ermine_proto::numerics::{ERR_UMODEUNKNOWNFLAG, ERR_USERSDONTMATCH, RPL_UMODEIS};
+use ermine_proto::numerics::{
+    ERR_NOSUCHNICK, ERR_UMODEUNKNOWNFLAG, ERR_USERSDONTMATCH, RPL_UMODEIS,
+};
 
 use super::mode_channel::channel_mode;
 use super::{Args, Command};
 use crate::context::{Context, Outcome};
 use crate::modes::user::{Control, OPERATOR, TABLE};
 use crate::modes::{self, user};
+use crate::operators::Privilege;
 
 pub const MODE: Command = Command::new(
     "MODE",
@@ -28,11 +31,17 @@ fn mode(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         cx.reply(RPL_UMODEIS.arg(user::describe(user)));
         return Ok(());
     };
+    change_user_modes(cx, user.id, wanted)
+}
+
+/// As far as the user itself may.
+pub fn change_user_modes(cx: &mut Context<'_>, id: UserId, wanted: &str) -> Outcome {
+    let user = cx.network().user(id).ok_or_else(|| ERR_NOSUCHNICK.arg("*"))?;
     let mut changes = Vec::new();
     for (letter, on) in modes::parse(wanted) {
         let is_allowed = user::find(letter).is_some_and(|mode| match mode.control {
             Control::Anyone => true,
-            Control::Operators => !on || user.has_mode(OPERATOR),
+            Control::Operators => !on || cx.local().grants(user, Privilege::INSPECT),
             Control::ClearOnly => !on,
             Control::Nobody => false,
         });
@@ -49,7 +58,7 @@ fn mode(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     }
     changes.retain(|&(letter, on)| user.has_mode(letter) != on);
     if !changes.is_empty() {
-        cx.update(UserUpdate::Modes(changes))?;
+        cx.emit(Action::Update(id, UserUpdate::Modes(changes)));
     }
     match modes::parse(wanted).all(|(letter, _)| user::find(letter).is_some()) {
         true => Ok(()),

@@ -1,6 +1,6 @@
 //! MODE for a channel.
 
-use ermine_network::{Action, Channel, ModeChange};
+use ermine_network::{Action, Channel, ChannelId, ModeChange};
 use ermine_proto::Reply;
 use ermine_proto::names::ChannelKey;
 use ermine_proto::numerics::{
@@ -9,17 +9,30 @@ use ermine_proto::numerics::{
 };
 
 use super::Args;
-use crate::context::{Context, Outcome};
+use crate::context::{Context, Outcome, no_such_channel};
 use crate::modes::channel::{self, ChannelMode, FORWARD, Kind, MAX_PARAMETERS, QUIET, Rank};
 use crate::{bans, modes, policy};
 
 pub fn channel_mode(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let channel = cx.channel(args.get(0))?;
-    let Some(wanted) = args.given(1) else { return describe(cx, channel) };
-    let mut edit = Edit { cx, channel, changes: Vec::new() };
+    if args.given(1).is_none() {
+        return describe(cx, channel);
+    }
+    change_channel_modes(cx, channel.id, args, false).map(drop)
+}
+
+/// With `overrides`, no rank is needed. Returns how many of the parameters it has used.
+pub fn change_channel_modes(
+    cx: &mut Context<'_>,
+    id: ChannelId,
+    args: Args<'_>,
+    overrides: bool,
+) -> Result<usize, Reply> {
+    let channel = cx.network().channel(id).ok_or_else(|| no_such_channel(args.get(0)))?;
+    let mut edit = Edit { cx, channel, overrides, changes: Vec::new() };
     let mut parameters = args.params.iter().skip(2).copied();
     let (mut taken, mut listed, mut errors) = (0, Vec::new(), Vec::new());
-    for (letter, on) in modes::parse(wanted) {
+    for (letter, on) in modes::parse(args.get(1)) {
         let Some(mode) = channel::find(letter) else {
             errors.push(ERR_UNKNOWNMODE.arg(letter));
             continue;
@@ -30,7 +43,7 @@ pub fn channel_mode(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
             (Kind::List(..), None) if listed.contains(&letter) => Ok(()),
             (Kind::List(entry, end, rank), None) => {
                 listed.push(letter);
-                show_list(cx, channel, letter, [entry, end], *rank)
+                show_list(cx, channel, letter, [entry, end], rank.filter(|_| !overrides))
             }
             (_, Some(_)) if taken > MAX_PARAMETERS => Err(invalid(
                 channel,
@@ -49,7 +62,7 @@ pub fn channel_mode(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     if !changes.is_empty() {
         cx.emit(Action::SetModes { channel: channel.id, by: cx.user()?.as_actor(), changes });
     }
-    Ok(())
+    Ok(2 + taken)
 }
 
 fn describe(cx: &Context<'_>, channel: &Channel) -> Outcome {
@@ -97,18 +110,17 @@ fn invalid(channel: &Channel, letter: char, parameter: &str, why: &str) -> Reply
 struct Edit<'a> {
     cx: &'a Context<'a>,
     channel: &'a Channel,
+    overrides: bool,
     changes: Vec<ModeChange>,
 }
 
 impl Edit<'_> {
     fn add(&mut self, mode: &ChannelMode, on: bool, parameter: Option<&str>) -> Outcome {
         let (cx, channel, letter) = (self.cx, self.channel, mode.letter);
-        let own = channel.member(cx.user()?.id);
-        let own = own.ok_or_else(|| ERR_CHANOPRIVSNEEDED.arg(&channel.name))?;
         let is_self = |nick: &str| cx.network().case_mapping().same(nick, cx.nick());
-        if !(matches!(mode.kind, Kind::Prefix(..)) && !on && parameter.is_some_and(is_self)) {
-            policy::needs(mode.rank, channel, own)?;
-        }
+        let steps_down =
+            matches!(mode.kind, Kind::Prefix(..)) && !on && parameter.is_some_and(is_self);
+        self.needs(if steps_down { Rank::Member } else { mode.rank }, channel)?;
         let given = parameter.ok_or_else(|| ERR_NEEDMOREPARAMS.arg("MODE"));
         match mode.kind {
             Kind::Prefix(..) => self.prefix(letter, on, given?)?,
@@ -137,9 +149,15 @@ impl Edit<'_> {
         let why = "Give another channel, which exists";
         let destination = self.cx.channel(name).ok().filter(|other| other.id != self.channel.id);
         let destination = destination.ok_or_else(|| invalid(self.channel, FORWARD, name, why))?;
-        let own = destination.member(self.cx.user()?.id);
-        let own = own.ok_or_else(|| ERR_CHANOPRIVSNEEDED.arg(&destination.name))?;
-        policy::needs(Rank::Operator, destination, own)
+        self.needs(Rank::Operator, destination)
+    }
+
+    fn needs(&self, rank: Rank, channel: &Channel) -> Outcome {
+        match channel.member(self.cx.user()?.id) {
+            _ if self.overrides => Ok(()),
+            Some(own) => policy::needs(rank, channel, own),
+            None => Err(ERR_CHANOPRIVSNEEDED.arg(&channel.name)),
+        }
     }
 
     fn setting(&mut self, letter: char, value: Option<String>) -> Outcome {

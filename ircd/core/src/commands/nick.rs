@@ -20,6 +20,7 @@ fn nick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     if Service::named(&nick).is_some() {
         return Err(ERR_ERRONEUSNICKNAME.arg(nick).text("That nickname is reserved for services"));
     }
+    cx.may_use_name(&nick)?;
     // A client that is yet to log in may turn out to be the holder. The welcome checks again.
     let form = cx.connection().registration();
     let may_log_in =

@@ -76,19 +76,17 @@ impl PasswordCheck {
                 "An operator has one connection; see NickServ's CONNECTIONS and SET MULTICLIENT",
             ));
         }
-        let news = match (has_password, has_certificate) {
-            (true, true) => format!("is now an operator, as {name}"),
-            (true, false) => format!("lacks the certificate for {name}"),
-            (false, _) => format!("failed to OPER as {name}"),
-        };
-        let news = format!("{} {news}", user.mask());
+        if has_password && has_certificate {
+            cx.reply(RPL_YOUREOPER);
+            cx.update(UserUpdate::Office(self.name.clone()))?;
+            cx.audit("oper", &self.name, None);
+            return cx.update(UserUpdate::Modes(vec![(OPERATOR, true)]));
+        }
+        let fault = if has_password { "lacks the certificate for" } else { "failed to OPER as" };
+        let news = format!("{} {fault} {name}", user.mask());
         cx.local().out.log(&news);
         cx.emit(Action::Signal(Signal::OperNotice(news)));
         // One answer for both, or someone without the certificate could still guess the password.
-        if !(has_password && has_certificate) {
-            return Err(ERR_PASSWDMISMATCH);
-        }
-        cx.reply(RPL_YOUREOPER);
-        cx.update(UserUpdate::Modes(vec![(OPERATOR, true)]))
+        Err(ERR_PASSWDMISMATCH)
     }
 }

@@ -10,12 +10,13 @@ pub const PART: Command =
         .max_targets(100);
 
 fn part(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    let reason = args.clipped(1, lengths::REASON).filter(|it| cx.screen(PART.name, it).is_ok());
     cx.each_target(args, 0, |cx, _, name| {
         let (user, channel) = (cx.user()?, cx.channel(name)?);
         cx.own_membership(channel)?;
         // A reason is no way round the rules on speaking.
-        let reason = (args.clipped(1, lengths::REASON))
-            .map(|text| policy::as_heard(channel, &text).into_owned())
+        let reason = (reason.as_deref())
+            .map(|text| policy::as_heard(channel, text).into_owned())
             .filter(|text| policy::may_speak(cx.network(), channel, user, text).is_ok());
         leave(cx, channel.id, reason)
     })

@@ -15,8 +15,9 @@ pub const ERROR: Command = Command::new(
 .mends_encoding();
 
 fn quit(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    let reason = args.given(0).filter(|reason| cx.screen(QUIT.name, reason).is_ok());
     // The prefix keeps a reason from passing for a split or a kill.
-    let reason = args.given(0).map_or("Client quit".into(), |reason| format!("Quit: {reason}"));
+    let reason = reason.map_or("Client quit".into(), |reason| format!("Quit: {reason}"));
     cx.core.disconnect(cx.id(), &reason);
     Ok(())
 }

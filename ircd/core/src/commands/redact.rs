@@ -17,7 +17,8 @@ pub const REDACT: Command = Command::new(
 Deletes a message from history, and asks clients to hide it. It must be your own, or in a
 channel of which you are an operator or a half-operator.",
 )
-.min_params(2);
+.min_params(2)
+.free_text(2);
 
 fn redact(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let goal = Goal::Redact(args.get(1).into(), args.clipped(2, lengths::REASON));

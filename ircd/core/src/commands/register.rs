@@ -7,6 +7,7 @@ use ermine_proto::{Line, Reply};
 use super::{Access, Args, Command};
 use crate::context::{Context, Outcome};
 use crate::services::{Purpose, granted_login};
+use crate::waits::Awaited;
 
 pub const REGISTER: Command = Command::new(
     "REGISTER",
@@ -56,6 +57,21 @@ fn register(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let email = Some(args.get(1)).filter(|email| *email != "*").map(|email| Hidden(email.into()));
     let request =
         Request::Register { name: name.clone(), email, password: Hidden(args.get(2).into()) };
+    enrol(cx, request, name)
+}
+
+/// Whoever needs an account to get in must not be able to make one at the door.
+pub fn enrol(cx: &mut Context<'_>, request: Request, name: String) -> Outcome {
+    let lookup = cx.connection().registration().and_then(|form| form.lookup.as_ref());
+    if lookup.is_some_and(|lookup| !lookup.blocklists.is_empty()) {
+        cx.wait_for(Awaited::Blocklists(Box::new(request), name));
+        return Ok(());
+    }
+    let fail = |code| Reply::fail(REGISTER.name, code).arg(&name);
+    if let Some((_, reason)) = cx.why_account_needed() {
+        return Err(fail("TEMPORARILY_UNAVAILABLE").text(reason));
+    }
+    cx.may_use_name(&name).map_err(|_| fail("BAD_ACCOUNT_NAME").text("That name is reserved"))?;
     cx.call(request, Purpose::Enrol(REGISTER.name.into(), name))
 }
 

@@ -44,6 +44,5 @@ fn relaymsg(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let head = message_head(cx.network(), &apparent_source(&by.mask, Some(name)), kind, target);
     let text = clip(&text, head.map_or(0, |head| head.room())).to_owned();
     let (tags, relayed_as) = (client_tags(cx, args), Some(name.into()));
-    say(cx, Message { by, kind, target, tags, text, splits: Vec::new(), relayed_as });
-    Ok(())
+    say(cx, Message { by, kind, target, tags, text, splits: Vec::new(), relayed_as })
 }

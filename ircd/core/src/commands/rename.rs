@@ -14,7 +14,8 @@ pub const RENAME: Command = Command::new(
 Gives a channel a name that is free. It is for its operators, and not for registered channels.",
 )
 .min_params(2)
-.extra_cost(3);
+.extra_cost(3)
+.free_text(2);
 
 /// Milliseconds between two of one channel, since each may send every member all the names.
 const INTERVAL: u64 = 30_000;
@@ -26,6 +27,7 @@ fn rename(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         |code, why| Reply::fail(RENAME.name, code).args([args.get(0), args.get(1)]).text(why);
     let name = ChannelName::new(args.get(1))
         .ok_or_else(|| fail("CANNOT_RENAME", "That is not a valid channel name"))?;
+    cx.may_use_name(&name).map_err(|_| fail("CANNOT_RENAME", "That name is reserved"))?;
     let is_recent =
         channel.renamed_at().is_some_and(|at| at.abs_diff(cx.local().now.wall) < INTERVAL);
     if network.registration_of(channel.id).is_some() {

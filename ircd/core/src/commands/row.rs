@@ -6,6 +6,7 @@ use ermine_proto::{Message, Reply, clip};
 
 use crate::Core;
 use crate::context::{Context, Outcome};
+use crate::operators::Privilege;
 
 type Handler = fn(&mut Context<'_>, Args<'_>) -> Outcome;
 /// Given the asker, who may be on another node, and what it asks about.
@@ -16,7 +17,7 @@ pub enum Access {
     Anyone,
     Unregistered,
     Users,
-    Operators,
+    Operators(Privilege),
 }
 
 pub struct Command {
@@ -31,6 +32,8 @@ pub struct Command {
     pub extra_cost: u32,
     /// It runs even if its line is not UTF-8, with the bad bytes replaced.
     pub mends_encoding: bool,
+    /// The parameter that others will read, and so that spam filters see first.
+    pub free_text: Option<usize>,
     pub answer: Option<Answer>,
 }
 
@@ -45,6 +48,7 @@ impl Command {
             max_targets: None,
             extra_cost: 0,
             mends_encoding: false,
+            free_text: None,
             answer: None,
         }
     }
@@ -57,6 +61,14 @@ impl Command {
 
     pub const fn access(self, access: Access) -> Self {
         Self { access, ..self }
+    }
+
+    pub const fn privilege(self, privilege: Privilege) -> Self {
+        self.access(Access::Operators(privilege))
+    }
+
+    pub const fn free_text(self, at: usize) -> Self {
+        Self { free_text: Some(at), ..self }
     }
 
     pub const fn min_params(self, min_params: usize) -> Self {
@@ -102,6 +114,11 @@ impl<'a> Args<'a> {
         Some(self.get(at)).filter(|param| !param.is_empty())
     }
 
+    /// The parameters from this one on as one text, since people often leave out the colon.
+    pub fn rest(&self, at: usize) -> Option<String> {
+        self.params.get(at..).map(|words| words.join(" ")).filter(|text| !text.is_empty())
+    }
+
     pub fn clipped(&self, at: usize, max_len: usize) -> Option<String> {
         self.given(at).map(|text| clip(text, max_len).to_owned())
     }
@@ -129,7 +146,9 @@ impl Context<'_> {
             if Some(done) == args.command.max_targets {
                 return Err(ERR_TOOMANYTARGETS.arg(target));
             }
-            if done > 0 {
+            if self.connection().is_closing() {
+                break;
+            } else if done > 0 {
                 self.spend(1);
             }
             let outcome = act(self, place, target);

@@ -6,7 +6,9 @@ use crate::context::{Context, Outcome};
 use crate::{lengths, policy};
 
 pub const SETNAME: Command =
-    Command::new("SETNAME", setname, "SETNAME <real name>\nChanges your real name.").extra_cost(1);
+    Command::new("SETNAME", setname, "SETNAME <real name>\nChanges your real name.")
+        .extra_cost(1)
+        .free_text(0);
 
 fn setname(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     if let Some(channel) = policy::gagging_channel(cx.network(), cx.user()?) {

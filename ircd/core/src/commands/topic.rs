@@ -10,7 +10,8 @@ pub const TOPIC: Command = Command::new(
     topic,
     "TOPIC <channel> [<text>]\nShows a channel's topic, or sets it. Empty text clears it.",
 )
-.min_params(1);
+.min_params(1)
+.free_text(1);
 
 fn topic(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let (user, channel) = (cx.user()?, cx.channel(args.get(0))?);

@@ -34,7 +34,8 @@ fn trace(core: &Core, asker: &User, target: Option<&str>) -> Vec<Reply> {
         }
         let users = local.indexes.by_user.keys().filter_map(|id| network.user(*id));
         let shown = users.filter(|user| {
-            user.id == asker.id || (user.has_mode(OPERATOR) && policy::may_find(asker, user))
+            user.id == asker.id
+                || (user.has_mode(OPERATOR) && policy::may_find(&core.local, asker, user))
         });
         replies.extend(shown.take(MAX_OPERATORS).map(describe));
     }

@@ -14,7 +14,8 @@ Gives your names when you connect. In the modes, 4 asks for +w and 8 for +i.",
 )
 .access(Access::Unregistered)
 .min_params(4)
-.mends_encoding();
+.mends_encoding()
+.free_text(3);
 
 fn user(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let real_name = args.clipped(3, lengths::REAL_NAME).ok_or(ERR_NEEDMOREPARAMS.arg(USER.name))?;

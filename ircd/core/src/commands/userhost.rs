@@ -32,7 +32,7 @@ fn named<'a>(cx: &'a Context<'_>, args: Args<'a>) -> impl Iterator<Item = &'a Us
 
 fn userip(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let asker = cx.user()?;
-    if !named(cx, args).all(|user| policy::may_see_details(asker, user)) {
+    if !named(cx, args).all(|user| policy::may_see_details(cx.local(), asker, user)) {
         return Err(ERR_NOPRIVILEGES);
     }
     describe(cx, args, RPL_USERIP, |user| user.identity.address.into())

@@ -76,7 +76,7 @@ impl WhoListing {
             None => cx.fill_page(network.users_after(self.last), |user| {
                 self.last = Some(user.id);
                 self.fits(cx, user)
-                    && policy::may_find(asker, user)
+                    && policy::may_find(cx.local(), asker, user)
                     && self.describe(cx, asker, user, None)
             }),
             // The asker may have been kicked since the last page.
@@ -128,7 +128,7 @@ impl WhoListing {
         flags.extend(member.map(|member| channel::symbols(member, cx.connection().caps)));
         flags.extend(user.has_mode(BOT).then_some(BOT));
         let hops = u8::from(!cx.local().serves(user.id));
-        let may_see_details = policy::may_see_details(asker, user);
+        let may_see_details = policy::may_see_details(cx.local(), asker, user);
         let token = self.extended.as_ref().map_or("0", |extended| &extended.1);
         let add = |reply: Reply, field: char| match field {
             't' => reply.arg(token),

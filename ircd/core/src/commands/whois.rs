@@ -91,7 +91,7 @@ fn describe(core: &Core, asker: &User, user: &User, caps: Caps) -> Vec<Reply> {
     ];
     replies
         .extend(marks.into_iter().filter(|mark| user.has_mode(mark.0)).map(|mark| about(mark.1)));
-    if policy::may_see_details(asker, user) {
+    if policy::may_see_details(local, asker, user) {
         let login = format_args!("{}@{}", identity.username, identity.host);
         replies.push(about(RPL_WHOISACTUALLY).arg(login).arg(Host::from(identity.address)));
         let modes = user::describe(user);

@@ -78,6 +78,10 @@ impl Backlog {
 
 impl History {
     /// In steady time.
+    pub fn backlog_size(&self) -> usize {
+        self.backlog.size
+    }
+
     pub fn deadline(&self) -> Option<u64> {
         self.backlog.due
     }

@@ -8,6 +8,7 @@ mod tags;
 
 use std::cell::{Cell, RefCell};
 
+use ermine_api::management::AuditEntry;
 use ermine_calls::ToServices;
 use ermine_ipc::clients::Order;
 use ermine_network::{NodeId, Wire};
@@ -67,6 +68,10 @@ impl Outbox {
 
     pub fn warn(&self, text: &str) {
         self.push(Item::Warning(printable(text)));
+    }
+
+    pub fn audit(&self, entry: AuditEntry) {
+        self.push(Item::Audit(Box::new(entry)));
     }
 
     pub fn mesh(&self, order: MeshOrder<'static>) {

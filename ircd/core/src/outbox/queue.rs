@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::ops::Range;
 
+use ermine_api::management::AuditEntry;
 use ermine_calls::ToServices;
 use ermine_ipc::clients::{ListenerId, Order, Receivers};
 use ermine_network::NodeId;
@@ -27,6 +28,7 @@ pub enum Item {
     Request(Request),
     Log(String),
     Warning(String),
+    Audit(Box<AuditEntry>),
     Packet(Option<NodeId>, Range<usize>),
     Mesh(MeshOrder<'static>),
     Services(Box<ToServices>),
@@ -121,6 +123,7 @@ impl Queue {
                 Item::Warning(text) => out.warn(&text),
                 Item::Packet(None, bytes) => out.mesh(MeshOrder::Broadcast(&self.bytes[bytes])),
                 Item::Packet(Some(to), bytes) => out.mesh(MeshOrder::Send(to, &self.bytes[bytes])),
+                Item::Audit(entry) => out.audit(*entry),
                 Item::Mesh(order) => out.mesh(order),
                 Item::Services(message) => out.services(*message),
             }

@@ -48,7 +48,7 @@ pub fn may_be_joined(network: &Network, user: &User) -> bool {
 
 impl Core {
     /// Whether it falls to this node to see to users who have no connection.
-    fn is_caretaker(&self) -> bool {
+    pub(crate) fn is_caretaker(&self) -> bool {
         let mut nodes = self.network.nodes().map(|(id, _)| id);
         self.is_synced() && nodes.find(|id| !self.network.is_hidden(*id)) == Some(self.local.node)
     }

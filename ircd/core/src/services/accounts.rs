@@ -10,6 +10,7 @@ use ermine_proto::numerics::{ERR_BANNICKCHANGE, ERR_PASSWDMISMATCH, RPL_LOGGEDIN
 
 use super::{actor, granted_login};
 use crate::context::{Context, Outcome};
+use crate::tallies::Counted;
 use crate::waits::Awaited;
 use crate::{Core, policy, presence};
 
@@ -42,7 +43,7 @@ impl Context<'_> {
         Some(honoured(self.network(), self.login()?)?.id)
     }
 
-    fn mask(&self) -> String {
+    pub fn mask(&self) -> String {
         self.user().map_or_else(|_| format!("{}!*@*", self.nick()), |user| user.as_actor().mask)
     }
 
@@ -65,6 +66,10 @@ impl Context<'_> {
             let id = user.id;
             if user.login() != login.as_ref() {
                 self.emit(Action::Update(id, UserUpdate::Account(login)));
+            }
+            self.uphold_klines();
+            if self.connection().is_closing() {
+                return;
             }
             self.core.fit_to_account(id);
             self.review_nick(false);
@@ -119,6 +124,7 @@ impl Context<'_> {
     }
 
     pub(super) fn regain(&mut self, nick: Nick) -> Outcome {
+        self.may_use_name(&nick)?;
         // If this has logged the connection in, it is about to join the account's user.
         let shared = self.login().and_then(|login| presence::user_to_join(self.network(), login));
         let user = shared.unwrap_or(self.user()?);
@@ -146,7 +152,7 @@ impl Context<'_> {
             self.log_in(login);
         } else {
             self.reply(ERR_PASSWDMISMATCH.text(why));
-            self.core.disconnect(self.id(), "Bad password");
+            self.core.drop_client(self.id(), Counted::BadPassword, "Bad password");
         }
         self.try_to_register()
     }
@@ -176,7 +182,7 @@ impl Core {
         let updates = [
             (stays != user.is_always_on()).then_some(UserUpdate::AlwaysOn(stays)),
             // Those who see a user go need not see its real host first.
-            (host.unwrap_or(&user.identity.host) != user.host() && (stays || user.is_connected()))
+            (host != user.virtual_host() && (stays || user.is_connected()))
                 .then(|| UserUpdate::Host(host.cloned())),
         ];
         updates.into_iter().flatten().for_each(|update| _ = self.emit(Action::Update(id, update)));

@@ -9,7 +9,8 @@ use minicbor::{Decode, Encode};
 
 use crate::connection::ConnectionId;
 use crate::context::{Context, Outcome};
-use crate::modes::user::OPERATOR;
+use crate::operators::Privilege;
+use crate::tallies::Counted;
 use crate::waits::Awaited;
 use crate::{Core, commands};
 
@@ -100,7 +101,7 @@ impl Context<'_> {
             generation: self.login().map_or(0, |login| login.generation),
             address: connection.address,
             fingerprint: connection.fingerprint.as_deref().map(str::to_owned),
-            is_operator: user.is_some_and(|user| user.has_mode(OPERATOR)),
+            is_operator: user.is_some_and(|user| self.local().grants(user, Privilege::SERVICES)),
             is_exempt: connection.exempt,
         };
         let number = self.core.local.new_request(self.id()).0;
@@ -114,6 +115,13 @@ impl Context<'_> {
     }
 
     fn act_on(&mut self, purpose: Purpose, answer: Answer) -> Outcome {
+        let is_login = matches!(purpose, Purpose::Sasl | Purpose::Pass);
+        let counted = match answer.refusal {
+            None => granted_login(self.network(), &answer).map(|_| Counted::LoggedIn),
+            Some(Refusal::Unavailable) => is_login.then_some(Counted::LoginUnavailable),
+            Some(_) => is_login.then_some(Counted::LoginRefused),
+        };
+        counted.into_iter().for_each(|counted| self.core.local.tallies.count(counted));
         match purpose {
             Purpose::Sasl => commands::conclude_sasl(self, answer),
             Purpose::Persistence => commands::conclude_persistence(self, &answer),
@@ -145,6 +153,7 @@ impl Context<'_> {
             }
             Effect::ListConnections => self.list_connections(),
             Effect::CloseConnection(name) => self.close_connection(&name),
+            Effect::Audit(what) => self.audit("services", &what, None),
             Effect::LogOut => self.log_out(),
             Effect::Ghost(nick) => self.ghost(&nick)?,
             Effect::Regain(nick) => self.regain(nick)?,

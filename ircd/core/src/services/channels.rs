@@ -21,6 +21,7 @@ impl Core {
     pub(crate) fn review_registration(&mut self, id: ChannelId) {
         self.uphold_name(id);
         self.uphold_mode_lock(id);
+        self.note_timed_entries(id);
         for user in self.charges_in(id) {
             self.review_membership(user, id);
         }

@@ -19,9 +19,9 @@ pub struct Hosting {
     /// When to tell the network that services are away.
     #[n(2)]
     pub deadline: Option<u64>,
-    /// The network has had this store's users, so any that it lacks have ended since.
+    /// The network has had this store's users and rules, so any that it lacks have ended since.
     #[cbor(n(10), default)]
-    has_had_users: bool,
+    has_had_contents: bool,
 }
 
 #[derive(Debug, Default, PartialEq, Eq, Encode, Decode)]
@@ -68,13 +68,19 @@ impl Core {
             FromServices::Withdraw(reason) => self.lose_services(Some(reason)),
             FromServices::Records(records) if is_ours => self.publish_records(records),
             FromServices::Ready if is_ours => self.begin_serving(),
-            FromServices::Users(users) if is_ours && self.local.hosting.has_had_users => {
+            FromServices::Users(users) if is_ours && self.local.hosting.has_had_contents => {
                 users.into_iter().for_each(|(account, _)| self.store_user(account));
             }
             FromServices::Users(users) if is_ours => {
                 users.into_iter().for_each(|(account, saved)| self.restore_user(account, saved));
             }
-            FromServices::Records(_) | FromServices::Users(_) | FromServices::Ready => {}
+            FromServices::Rule(key, rule) if is_ours => {
+                self.take_stored_rule(key, rule, !self.local.hosting.has_had_contents);
+            }
+            FromServices::Records(_)
+            | FromServices::Users(_)
+            | FromServices::Rule(..)
+            | FromServices::Ready => {}
             FromServices::Answer(call, answer) => self.return_answer(call, answer),
             FromServices::History(call, told) => self.return_history(call, told),
         }
@@ -114,6 +120,8 @@ impl Core {
         };
         match self.objection_to(offer) {
             _ if is_host => {}
+            // It would never own the term that it began, and so begin one after another.
+            None if self.log.run() != (self.local.node, self.call_id(0).epoch) => {}
             None => self.activate(),
             Some(reason) if self.local.hosting.phase == Phase::StandingBy(reason.clone()) => {}
             Some(reason) => {
@@ -163,7 +171,7 @@ impl Core {
         let term = network.services_progress().term.number.saturating_add(republish.into());
         let case_mapping = network.case_mapping();
         let is_same_store = network.services().map(|it| it.store) == offer.map(|it| it.store);
-        self.local.hosting.has_had_users = is_same_store && network.has_had_complete_registry();
+        self.local.hosting.has_had_contents = is_same_store && network.has_had_complete_registry();
         (self.local.hosting.phase, self.local.hosting.deadline) = (Phase::Publishing, None);
         self.local.out.services(ToServices::Activate { case_mapping, republish });
         self.publish_info(term);
@@ -235,6 +243,7 @@ impl Core {
         let channels: Vec<_> = self.network.registrations().map(|(_, channel)| channel).collect();
         channels.into_iter().for_each(|channel| self.save_channel(channel));
         self.save_users();
+        self.network.rules().for_each(|(key, _)| self.store_rule(key));
         self.repeat_calls();
     }
 

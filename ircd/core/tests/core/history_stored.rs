@@ -199,14 +199,14 @@ fn a_channel_may_show_only_what_followed_a_join_or_nothing() {
 fn dropping_an_account_erases_its_private_history() {
     let mut hosted = Hosted::start(Sim::new());
     let [ann, _] = [("ann", ANN), ("bob", BOB)].map(|(nick, id)| hosted.log_in(nick, id, "batch"));
-    hosted.0.say(ann, "bob", "secret");
+    hosted.0.say(ann, "bob", "whispered");
     assert_eq!(hosted.stored().len(), 2);
-    assert_eq!(hosted.past(ann, "LATEST bob * 9", &[]), "secret");
+    assert_eq!(hosted.past(ann, "LATEST bob * 9", &[]), "whispered");
     hosted
         .tell(FromServices::Records(Records { dropped_accounts: vec![BOB], ..Records::default() }));
     assert_eq!(hosted.past(ann, "LATEST bob * 9", &[]), "");
     let saved = crate::sim::checkpoint(&hosted.0.core);
-    assert!(!saved.windows(6).any(|bytes| bytes == b"secret"));
+    assert!(!saved.windows(9).any(|bytes| bytes == b"whispered"));
 }
 
 #[test]

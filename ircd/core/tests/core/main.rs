@@ -1,5 +1,6 @@
 //! Conversations with one core, in virtual time.
 
+mod addresses;
 mod capabilities;
 mod channel_modes;
 mod channels;
@@ -17,13 +18,16 @@ mod limits;
 mod lines;
 mod listings;
 mod logins;
+mod management;
 mod masks;
 mod messages;
 mod metadata;
 mod multiline;
+mod network_bans;
 mod operators;
 mod presence;
 mod privacy;
+mod privileges;
 mod random_input;
 mod recorder;
 mod registered_channels;
@@ -33,4 +37,5 @@ mod server_queries;
 mod services;
 mod serving;
 mod sim;
+mod spam;
 mod user_queries;

@@ -16,7 +16,7 @@ fn oper_holds_its_own_connection_until_the_verdict() {
     net.ask(bob, "PING x", &["PONG **"]);
     net.judge(Verdict::Right);
     net.expect_only(ann, &["381 ann :*", ":ann!* MODE ann +o", ":ann!* MODE ann +s"]);
-    assert_eq!(net.out.log, ["ann!~ann@10.0.0.1 is now an operator, as admin"]);
+    assert_eq!(net.out.log, ["oper by admin (ann!~ann@10.0.0.1): admin"]);
 }
 
 #[test]
@@ -103,7 +103,7 @@ fn kill_disconnects_and_is_logged() {
     net.expect_closed(bob, "Killed (cy (Spam\x1b))");
     net.expect_only(ann, &[":bob!* QUIT :Killed (cy (Spam\x1b))"]);
     assert_eq!(net.core.pending_requests(), []);
-    assert_eq!(net.out.log[1], "cy!~cy@10.0.0.3 killed bob!~bob@10.0.0.2: Spam\u{fffd}");
+    assert_eq!(net.out.log[1], "kill by admin (cy!~cy@10.0.0.3): bob!~bob@10.0.0.2 (Spam\u{fffd})");
     net.send(cy, "KILL cy :Me");
     net.expect_closed(cy, "Killed (cy (Me))");
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use ermine_api::management::{Answer, AuditEntry, Refusal};
 use ermine_calls::ToServices;
 use ermine_core::{MeshOrder, Outputs, Request};
 use ermine_ipc::clients::{ListenerId, Order, Token};
@@ -31,6 +32,8 @@ pub struct Recorder {
     pub to_services: VecDeque<ToServices>,
     pub log: Vec<String>,
     pub warnings: Vec<String>,
+    pub audit: Vec<AuditEntry>,
+    pub acted: Option<Result<Answer, Refusal>>,
 }
 
 fn check_line(line: &str) {
@@ -86,6 +89,14 @@ impl Outputs for Recorder {
 
     fn warn(&mut self, text: &str) {
         self.warnings.push(check_log(text));
+    }
+
+    fn audit(&mut self, entry: AuditEntry) {
+        self.audit.push(entry);
+    }
+
+    fn acted(&mut self, outcome: Result<Answer, Refusal>) {
+        self.acted = Some(outcome);
     }
 
     fn mesh(&mut self, order: MeshOrder<'_>) {

@@ -27,7 +27,7 @@ fn help_and_the_manual_cover_every_mode() {
     let mut net = Sim::new();
     let ann = net.connect("ann");
     let manual = include_str!("../../../../docs/protocol.md");
-    for (subject, count) in [("CMODES", 22), ("UMODES", 9), ("EXTBANS", 4)] {
+    for (subject, count) in [("CMODES", 22), ("UMODES", 9), ("EXTBANS", 5)] {
         let page = net.answer(ann, &format!("HELP {subject}"));
         let rows = &page[2..page.len() - 1];
         assert_eq!(rows.len(), count);

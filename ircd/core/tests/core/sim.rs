@@ -26,7 +26,7 @@ pub struct Sim {
     file: Settings,
 }
 
-/// No look-ups, no flood control to speak of, and one operator.
+/// No look-ups or cloaks, no flood control to speak of, and one operator.
 pub fn settings() -> Settings {
     let admin = Oper {
         name: "admin".into(),
@@ -37,7 +37,8 @@ pub fn settings() -> Settings {
     let mut settings =
         Settings { name: "irc.test".into(), opers: vec![admin], ..Settings::default() };
     (settings.lookup.dns, settings.lookup.ident) = (false, false);
-    settings.limits.flood_burst = 1_000_000;
+    (settings.limits.flood_burst, settings.limits.contact_burst) = (1_000_000, 0);
+    settings.cloaks.enabled = false;
     settings
 }
 

@@ -132,10 +132,6 @@ impl Node {
                 Err(_) => return self.answer(id, unavailable(NOT_STORED)),
             }
         }
-        if let Some(action) = decision.operator_action {
-            let operator = call.caller.nick.as_deref().unwrap_or("*");
-            tracing::info!(operator, address = %call.caller.address, action, "operator action");
-        }
         self.answer(id, decision.answer);
     }
 }

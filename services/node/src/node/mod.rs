@@ -237,6 +237,9 @@ impl Node {
                         }
                     }
                 }
+                for (key, rule) in &contents.directory.rules {
+                    link.send(&FromServices::Rule(key.clone(), rule.clone()));
+                }
                 link.send(&FromServices::Ready);
                 self.status.send_replace(Status::Serving);
             }
@@ -249,7 +252,9 @@ impl Node {
             ToServices::StandBy(_) => {}
             ToServices::Call(call) => self.take_call(call).await,
             ToServices::History(id, ask) => self.serve_history(id, ask).await,
-            ToServices::Save(..) | ToServices::SaveUser(..) => self.store_saves(message).await,
+            ToServices::Save(..) | ToServices::SaveUser(..) | ToServices::SaveRule(..) => {
+                self.store_saves(message).await
+            }
         }
     }
 

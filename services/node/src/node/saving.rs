@@ -1,9 +1,11 @@
-//! Stores the state of registered channels and always-on users, as the ircd reports it.
+//! Stores the state of registered channels, always-on users and rules, as the ircd reports it.
 
 use std::collections::BTreeMap;
 
 use ermine_calls::ToServices;
 use ermine_network::records::{AccountId, RegistrationId, SavedChannel, SavedUser};
+use ermine_network::{Rule, RuleKey};
+use ermine_storage::MAX_KEY_LEN;
 
 use super::Node;
 use crate::directory::{Change, Directory};
@@ -15,6 +17,7 @@ use crate::records::{self, StoredAccount, StoredChannel};
 struct Saves {
     channels: BTreeMap<RegistrationId, SavedChannel>,
     users: BTreeMap<AccountId, Option<Box<SavedUser>>>,
+    rules: BTreeMap<RuleKey, Option<Rule>>,
 }
 
 impl Saves {
@@ -23,6 +26,9 @@ impl Saves {
             ToServices::Save(id, saved) => _ = self.channels.insert(id, records::fitted(saved)),
             ToServices::SaveUser(id, user) => {
                 self.users.insert(id, user.map(records::fitted_user).map(Box::new));
+            }
+            ToServices::SaveRule(key, rule) if key.pattern.len() < MAX_KEY_LEN => {
+                self.rules.insert(key, rule);
             }
             _ => {}
         }
@@ -40,6 +46,8 @@ impl Saves {
                 change.put_account(StoredAccount { user, ..stored.clone() });
             }
         }
+        change.rules = self.rules;
+        change.rules.retain(|key, rule| directory.rules.get(key) != rule.as_ref());
         change
     }
 }
