@@ -2,7 +2,9 @@
 PARSER_TESTS ?= ../shared/parser-tests
 CARGO_TARGET_DIR ?= target
 
-.PHONY: run cluster test simulate test-interop test-clients test-postgres test-atheme test-vectors bench bench-history
+.PHONY: run cluster deb test simulate bench bench-history
+.PHONY: test-interop test-clients test-postgres test-atheme test-vectors
+.PHONY: test-browser test-deploy test-install
 
 # Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
 run:
@@ -14,6 +16,12 @@ cluster:
 	cargo build --release --locked --package ermine
 	exec deploy/cluster "$(CARGO_TARGET_DIR)/release/ermine"
 
+# Builds a Debian package in target/debian/.
+deb:
+	.ci/install dpkg-shlibdeps:dpkg-dev
+	cargo build --release --locked --package ermine
+	deploy/debian/build "$(CARGO_TARGET_DIR)/release" "$(CARGO_TARGET_DIR)/debian"
+
 # Needs only Rust and a C compiler.
 test:
 	cargo test --locked
@@ -24,7 +32,7 @@ simulate:
 	"$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
 	"$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
 
-test-interop: test-clients test-vectors test-postgres test-atheme
+test-interop: test-clients test-vectors test-postgres test-atheme test-browser test-deploy test-install
 
 # Installs Debian's WeeChat, irssi and tmux if they are missing.
 test-clients:
@@ -42,6 +50,20 @@ test-postgres:
 test-atheme:
 	.ci/install python3 atheme-services
 	cargo test --locked --package ermine --test program -- --ignored import::
+
+# Installs Debian's Chromium and npm if they are missing.
+test-browser:
+	cargo build --locked --bins
+	tests/interop/browser/run "$(CARGO_TARGET_DIR)/debug/ermine"
+
+# Installs Debian's Prometheus, HAProxy, certbot, Pebble and systemd if they are missing.
+test-deploy:
+	cargo build --locked --bins
+	tests/interop/deploy/run "$(CARGO_TARGET_DIR)/debug/ermine"
+
+# Tests the last commit, not the working tree. It takes the binaries out of target/debug, so it is last.
+test-install:
+	tests/interop/deploy/cargo-install "$(CARGO_TARGET_DIR)"
 
 test-vectors:
 	@if [ -d "$(PARSER_TESTS)" ]; then \
