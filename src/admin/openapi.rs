@@ -75,6 +75,10 @@ fn operation(route: &Route, schemas: &mut Map<String, Value>) -> Value {
     let mut responses = json!({});
     responses[route.status.as_str()] =
         json!({ "description": "Done", "content": content((route.answer)(schemas)) });
+    if route.has_dry_run {
+        responses["200"] =
+            json!({ "description": "A dry run", "content": content((route.answer)(schemas)) });
+    }
     for (status, meaning) in
         failures.iter().filter(|it| !is_read || ![403, 409, 413].contains(&it.0))
     {

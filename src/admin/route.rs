@@ -49,6 +49,8 @@ pub struct Route {
     pub body: Option<Shape>,
     pub is_body_required: bool,
     pub status: StatusCode,
+    /// A dry run makes nothing, and so gets 200.
+    pub has_dry_run: bool,
     pub answer: Shape,
     pub action: Action,
 }
@@ -71,6 +73,7 @@ impl Route {
             body: None,
             is_body_required: false,
             status: StatusCode::OK,
+            has_dry_run: false,
             answer: shape::<Answer>,
             action: Action::Chat,
         }
@@ -91,6 +94,10 @@ impl Route {
 
     pub fn creates(self) -> Self {
         Self { status: StatusCode::CREATED, ..self }
+    }
+
+    pub fn creates_unless_dry(self) -> Self {
+        Self { has_dry_run: true, ..self.creates() }
     }
 
     pub fn does(self, action: Action) -> Self {

@@ -134,12 +134,11 @@ async fn act(
     };
     let reason = input.body::<Why>()?.reason.or(input.query::<Why>()?.reason);
     let answer = relay.call(Call { request, reason, token: Some(token.name) }).await?;
-    // A dry run has made nothing.
     let status = if answer["dry_run"] == true { StatusCode::OK } else { status };
     Ok((status, Json(answer)).into_response())
 }
 
-/// A failure after the first pieces can only cut the body short, which the client sees.
+/// A failure after the first piece can only cut the body short, which the client sees.
 async fn dump(relay: Arc<Relay>) -> Result<Response, Refused> {
     let pieces = stream::try_unfold(Dumper::default(), move |mut dumper| {
         let relay = relay.clone();
@@ -149,11 +148,8 @@ async fn dump(relay: Arc<Relay>) -> Result<Response, Refused> {
             Ok::<_, Refused>(Some((dumper.take(&answer), dumper)))
         }
     });
-    let (mut pieces, mut start) = (Box::pin(pieces), String::new());
-    // The second is the first that needs a synced ircd.
-    for _ in 0..2 {
-        start.extend(pieces.next().await.transpose()?);
-    }
+    let mut pieces = Box::pin(pieces);
+    let start = pieces.next().await.transpose()?.unwrap_or_default();
     let body = Body::from_stream(stream::iter([Ok(start)]).chain(pieces));
     Ok(([(CONTENT_TYPE, "application/json")], body).into_response())
 }

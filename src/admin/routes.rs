@@ -126,7 +126,7 @@ fn rules() -> Vec<Route> {
             "Bans from the network, or counts who would be hit",
         )
         .takes::<NewRule>()
-        .creates()
+        .creates_unless_dry()
         .asks(|input| add_rule(Bans, "kline or dline", input)),
         delete::<Rule>("/bans/{id}", "remove_ban", "Lifts a ban, by id or pattern")
             .asks(|input| Ok(Request::Act(Deed::RemoveRule(Bans, input.name.clone())))),
@@ -134,7 +134,7 @@ fn rules() -> Vec<Route> {
             .asks(|input| Ok(Query::Rules(Reservations, input.query()?).into())),
         post::<RuleOutcome>("/reservations", "add_reservation", "Reserves names")
             .takes::<NewRule>()
-            .creates()
+            .creates_unless_dry()
             .asks(|input| add_rule(Reservations, "reservation", input)),
         delete::<Rule>("/reservations/{id}", "remove_reservation", "Frees names, by id or pattern")
             .asks(|input| Ok(Request::Act(Deed::RemoveRule(Reservations, input.name.clone())))),
@@ -142,7 +142,7 @@ fn rules() -> Vec<Route> {
             .asks(|input| Ok(Query::Rules(Filters, input.query()?).into())),
         post::<RuleOutcome>("/filters", "add_filter", "Adds a spam filter")
             .takes::<NewRule>()
-            .creates()
+            .creates_unless_dry()
             .asks(|input| add_rule(Filters, "filter", input)),
         delete::<Rule>("/filters/{id}", "remove_filter", "Removes a filter, by id or pattern")
             .asks(|input| Ok(Request::Act(Deed::RemoveRule(Filters, input.name.clone())))),

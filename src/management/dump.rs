@@ -7,16 +7,17 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::Request;
-use super::status::Status;
+use super::status::Peer;
 
 const PAGE: usize = 250;
 
 type Ask = fn(Paging) -> Request;
 
+/// The status is left out, since its digest is made from all of the state at once.
 const PARTS: [(&str, Ask); 9] = [
-    ("status", |_| Request::Status),
     ("settings", |_| Query::Settings.into()),
     ("lockdown", |_| Query::Lockdown.into()),
+    ("peers", Request::Peers),
     ("bans", |paging| Query::Rules(RuleGroup::Bans, paging).into()),
     ("reservations", |paging| Query::Rules(RuleGroup::Reservations, paging).into()),
     ("filters", |paging| Query::Rules(RuleGroup::Filters, paging).into()),
@@ -29,10 +30,10 @@ const PARTS: [(&str, Ask); 9] = [
 #[derive(ToSchema)]
 #[expect(dead_code, reason = "it describes the document, which is never held whole")]
 pub struct Dump {
-    status: Status,
     #[schema(value_type = Object)]
     settings: Value,
     lockdown: Lockdown,
+    peers: Vec<Peer>,
     bans: Vec<Rule>,
     reservations: Vec<Rule>,
     filters: Vec<Rule>,

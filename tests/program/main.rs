@@ -1,5 +1,6 @@
 //! Whole-program tests: the real binaries, over TCP and TLS on loopback.
 
+mod audit;
 mod command_line;
 mod crash;
 mod extensions;
@@ -8,12 +9,17 @@ mod history;
 mod import;
 mod limits;
 mod lookups;
+mod management_access;
+mod management_lifecycle;
+mod management_state;
+mod metrics;
 mod network_failures;
 mod network_joining;
 mod network_settings;
 mod processes;
 mod proxies;
 mod reload;
+mod renewal;
 mod services_failures;
 mod services_logins;
 mod services_network;

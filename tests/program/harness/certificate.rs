@@ -15,6 +15,14 @@ impl Certificate {
         Self(rcgen::generate_simple_self_signed(["irc.test".into()]).unwrap())
     }
 
+    /// One that expires as this year begins.
+    pub fn until(year: i32) -> Self {
+        let mut params = rcgen::CertificateParams::new(["irc.test".into()]).unwrap();
+        params.not_after = rcgen::date_time_ymd(year, 1, 1);
+        let signing_key = rcgen::KeyPair::generate().unwrap();
+        Self(rcgen::CertifiedKey { cert: params.self_signed(&signing_key).unwrap(), signing_key })
+    }
+
     pub fn pem(&self) -> String {
         self.0.cert.pem()
     }

@@ -4,6 +4,7 @@
 //! value is dropped.
 
 mod accounts;
+mod admin;
 mod certificate;
 mod client;
 mod cluster;
@@ -21,6 +22,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 pub use accounts::PASSWORD;
+pub use admin::Admin;
 pub use certificate::Certificate;
 pub use client::{Client, Dial, Stream};
 pub use cluster::{Cluster, Identity, converge};
