@@ -21,7 +21,7 @@ pub fn accounts_at_rest(network: &Network) -> Checked {
         demand(connections < 2 || account.is_some(), "is shared without an account")?;
         demand(connections < 2 || !user.has_mode('o'), "is a shared operator")?;
         let host = account.and_then(|account| account.host.as_ref());
-        demand(user.host() == host.unwrap_or(&user.identity.host), "has the wrong host")?;
+        demand(user.virtual_host() == host, "has the wrong host")?;
         let is_sole =
             account.is_none_or(|it| it.presence == Presence::Separate || shared.insert(it.id));
         demand(is_sole, "is its account's second user")?;
