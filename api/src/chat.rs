@@ -73,15 +73,15 @@ pub struct Poll {
 pub struct HistoryQuery {
     /// A channel or a nick.
     pub target: String,
-    /// The `meta.msgid` or the `ts` of a message. Without it, the latest are given.
+    /// The `id`, `meta.msgid` or `ts` of a message. Without it, the latest are given.
     pub before: Option<String>,
-    /// 50 unless given.
+    /// 50 unless given, and up to 100.
     pub limit: Option<u64>,
 }
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Message {
-    /// Grows with each message of the session. It is 0 in history.
+    /// Grows with each message of the session. History has numbers of its own, far above those.
     pub id: u64,
     /// A command in upper case, or a numeric such as `001`.
     pub command: String,

@@ -8,7 +8,8 @@ use minicbor::{Decode, Encode};
 use crate::records::{AccountId, SavedChannel};
 use crate::{
     AttachmentId, ChannelId, EventId, Identity, Login, MemberId, MetadataWrite, NodeId, NodeInfo,
-    Owner, ReadMarkers, RegistryChange, Renaming, Rule, RuleKey, SharedSettings, Stamp, UserId,
+    Owner, ReadMarkers, RegistryChange, Renaming, Rule, RuleKey, SessionChange, SharedSettings,
+    Stamp, UserId,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -187,6 +188,9 @@ pub enum Action {
     /// Removes the rule that was written with this stamp, and not one that has replaced it.
     #[n(25)]
     ExpireRule(#[n(0)] RuleKey, #[n(1)] Stamp),
+    /// The node that it names is to tell the origin once it has applied this.
+    #[n(26)]
+    Session(#[n(0)] Box<SessionChange>, #[n(1)] Option<NodeId>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -21,6 +21,7 @@ pub mod records;
 mod registry;
 mod renaming;
 mod rules;
+mod sessions;
 mod state;
 mod user;
 
@@ -38,5 +39,6 @@ pub use metadata::{Metadata, MetadataWrite, Owner};
 pub use registry::{Progress, RegistryChange, ServicesInfo, Term};
 pub use renaming::Renaming;
 pub use rules::{Rule, RuleKey, RuleKind, Sanction};
+pub use sessions::{Bookmark, Holder, Session, SessionChange, SessionId};
 pub use state::{Network, Node, NodeInfo, SharedSettings};
 pub use user::{Attachment, Identity, Login, User};

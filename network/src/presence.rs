@@ -29,8 +29,9 @@ impl Network {
         why: Departure<'_>,
         observer: &mut impl Observer,
     ) {
+        let has_session = self.has_session(id);
         let Some(user) = self.facts.users.get_mut(&id) else { return };
-        if user.attachments.is_empty() && !user.is_always_on() {
+        if user.attachments.is_empty() && !user.is_always_on() && !has_session {
             self.indexes.orphans.insert(id);
         } else {
             self.indexes.orphans.remove(&id);
@@ -64,6 +65,7 @@ impl Network {
             });
         }
         self.index_registry();
+        self.indexes.sessions = self.sessions().map(|(id, it)| (it.holder().user, id)).collect();
         for (key, cell) in &self.facts.rules {
             cell.value.iter().for_each(|rule| self.indexes.rules.add(key, rule));
         }

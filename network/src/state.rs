@@ -13,7 +13,7 @@ use crate::lww::Lww;
 use crate::records::AccountId;
 use crate::registry::{Registry, RegistryIndexes};
 use crate::rules::RuleIndexes;
-use crate::{Channel, ChannelId, EventId, NodeId, Rule, RuleKey, User, UserId};
+use crate::{Channel, ChannelId, EventId, NodeId, Rule, RuleKey, Session, SessionId, User, UserId};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub struct NodeInfo {
@@ -66,6 +66,8 @@ pub(crate) struct Facts {
     pub rules: BTreeMap<RuleKey, Lww<Option<Box<Rule>>>>,
     #[cbor(n(7), default)]
     pub secret: Secret,
+    #[cbor(n(8), default)]
+    pub sessions: BTreeMap<SessionId, Session>,
 }
 
 /// The founder's. It reaches other nodes in the snapshot, and is in no event or digest.
@@ -92,6 +94,7 @@ pub(crate) struct Indexes {
     pub users_by_mode: BTreeMap<char, usize>,
     pub registry: RegistryIndexes,
     pub rules: RuleIndexes,
+    pub sessions: BTreeSet<(UserId, SessionId)>,
 }
 
 /// Its readers show neither hidden users nor the channels that only those are in.
@@ -109,9 +112,19 @@ pub(crate) fn after<K>(last: Option<K>) -> (Bound<K>, Bound<K>) {
 
 impl Network {
     pub fn new(case_mapping: CaseMapping) -> Self {
-        let (settings, nodes, users, channels, registry, rules, secret) = Default::default();
-        let facts =
-            Facts { case_mapping, settings, nodes, users, channels, registry, rules, secret };
+        let (settings, nodes, users, channels, registry, rules, secret, sessions) =
+            Default::default();
+        let facts = Facts {
+            case_mapping,
+            settings,
+            nodes,
+            users,
+            channels,
+            registry,
+            rules,
+            secret,
+            sessions,
+        };
         Self::derive(facts, BTreeSet::new(), Garbage::default())
     }
 
@@ -236,13 +249,23 @@ impl Network {
         fn absorb(hasher: &mut Sha256, value: impl Encode<()>) {
             hasher.update(minicbor::to_vec(value).unwrap_or_default());
         }
-        let Facts { case_mapping, settings, nodes, users, channels, registry, rules, secret: _ } =
-            &self.facts;
+        let Facts {
+            case_mapping,
+            settings,
+            nodes,
+            users,
+            channels,
+            registry,
+            rules,
+            sessions,
+            secret: _,
+        } = &self.facts;
         let mut hasher = Sha256::new();
         absorb(&mut hasher, (case_mapping, settings, nodes));
         registry.accounts.values().for_each(|(_, account)| absorb(&mut hasher, account));
         registry.channels.values().for_each(|(_, record, id)| absorb(&mut hasher, (record, id)));
         rules.iter().filter(|it| it.1.value.is_some()).for_each(|it| absorb(&mut hasher, it));
+        sessions.iter().for_each(|session| absorb(&mut hasher, session));
         users.values().for_each(|user| absorb(&mut hasher, user));
         let is_kept = |id| self.registration_of(id).is_some();
         for channel in channels.values().filter(|it| !it.members.is_empty() || is_kept(it.id)) {

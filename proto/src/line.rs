@@ -184,6 +184,11 @@ impl Reply {
         self
     }
 
+    /// Its last parameter, which is for people.
+    pub fn words(&self) -> &str {
+        self.text.as_deref().unwrap_or_default()
+    }
+
     /// As many copies of this reply as it takes to carry all of `items` as its text.
     pub fn packed(
         &self,

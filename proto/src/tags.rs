@@ -53,7 +53,7 @@ pub fn client_only(section: &str) -> String {
     relayed
 }
 
-fn is_client_key(key: &str) -> bool {
+pub fn is_client_key(key: &str) -> bool {
     let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-./_".contains(&byte);
     key.strip_prefix('+').is_some_and(|name| !name.is_empty() && name.bytes().all(allowed))
 }

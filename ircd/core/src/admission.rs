@@ -17,7 +17,7 @@ use crate::local::address_block;
 use crate::registration::Registration;
 use crate::tallies::Counted;
 use crate::waits::Awaited;
-use crate::{Core, Request, commands};
+use crate::{Core, Request, commands, sessions};
 
 pub struct Rejection {
     pub why: Counted,
@@ -33,7 +33,8 @@ impl Core {
         }
         let address = endpoint.peer.ip().to_canonical();
         let Some(Rejection { why, reason, notice }) = self.rejection(id, address) else {
-            return self.open(id, endpoint, true);
+            let form = self.new_registration(id, endpoint, true);
+            return self.open(id, form);
         };
         let (local, to) = (&mut self.local, Receiver { id, caps: Caps::NONE });
         local.tallies.count(why);
@@ -42,11 +43,12 @@ impl Core {
         local.out.order(id, Order::Close(id.token));
     }
 
-    pub(crate) fn open(&mut self, id: ConnectionId, endpoint: Endpoint, wants_dns: bool) {
-        let form = self.new_registration(id, endpoint, wants_dns);
+    pub(crate) fn open(&mut self, id: ConnectionId, form: Registration) {
         let local = &mut self.local;
         let exempt = local.settings.limits.exempts(form.address());
-        let connection = Connection::new(form, exempt, local.now.steady);
+        let is_session = id.listener == sessions::LISTENER;
+        let connection =
+            Connection { is_session, ..Connection::new(form, exempt, local.now.steady) };
         local.indexes.count_in(&connection);
         local.connections.insert(id, connection);
         local.schedule(id);
@@ -60,19 +62,17 @@ impl Core {
         indexes.timers.remove(&(gateway.timer, id));
         gateway.request_ids().for_each(|request| _ = indexes.requests.remove(&request));
         let rejection = self.rejection(id, endpoint.peer.ip().to_canonical());
-        self.open(id, endpoint, false);
+        let form = self.new_registration(id, endpoint, false);
+        self.open(id, Registration { host, lines: 1, ..form });
         let Some(mut cx) = Context::new(self, id) else { return };
         cx.connection_mut().backlog = gateway.backlog;
-        if let Some(form) = cx.connection_mut().registration_mut() {
-            (form.host, form.lines) = (host, 1);
-        }
         if let Some(Rejection { why, reason, notice }) = rejection {
             notice.into_iter().for_each(|notice| cx.reply(notice));
             self.drop_client(id, why, &reason);
         }
     }
 
-    fn new_registration(
+    pub(crate) fn new_registration(
         &mut self,
         id: ConnectionId,
         endpoint: Endpoint,
@@ -98,14 +98,17 @@ impl Core {
         Registration::new(endpoint, local.now.steady, lookup)
     }
 
+    pub(crate) fn why_unavailable(&self) -> Option<&str> {
+        let joining = "This server has yet to join its network; try again shortly";
+        self.local.shutdown.as_deref().or((!self.is_synced()).then_some(joining))
+    }
+
     pub(crate) fn rejection(&self, id: ConnectionId, address: IpAddr) -> Option<Rejection> {
         let (indexes, limits) = (&self.local.indexes, &self.local.settings.limits);
         let from_there = indexes.by_address.get(&address_block(address)).copied().unwrap_or(0);
         let (exempt, notice) = (limits.exempts(address), self.dline_on(address));
-        let (why, reason) = if let Some(reason) = &self.local.shutdown {
-            (Counted::Unavailable, reason.as_str())
-        } else if !self.is_synced() {
-            (Counted::Unavailable, "This server has yet to join its network; try again shortly")
+        let (why, reason) = if let Some(reason) = self.why_unavailable() {
+            (Counted::Unavailable, reason)
         } else if notice.is_some() {
             (Counted::Banned, BANNED)
         } else if id.token.0 >= Token::LIMIT

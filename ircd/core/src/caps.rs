@@ -165,3 +165,15 @@ pub fn spell(name: &str, value: &str, client: Caps) -> String {
 pub fn head(cx: &Context<'_>, subcommand: &str) -> Line {
     Line::new(cx.local().name(), "CAP").arg(cx.nick()).arg(subcommand)
 }
+
+impl From<u64> for Caps {
+    fn from(bits: u64) -> Self {
+        Self(bits)
+    }
+}
+
+impl From<Caps> for u64 {
+    fn from(caps: Caps) -> Self {
+        caps.0
+    }
+}

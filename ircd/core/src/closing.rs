@@ -104,6 +104,7 @@ impl Core {
     }
 
     pub(crate) fn shut_down(&mut self, reason: String) {
+        self.leave_sessions();
         self.disconnect_together(self.local.connections.ids(), &reason);
         self.hand_over_now();
         self.local.shutdown = Some(reason);

@@ -127,6 +127,9 @@ pub struct Connection {
     pub is_cut_off: bool,
     #[n(28)]
     pub contacts: Option<Box<Contacts>>,
+    /// It is a session of IRC as JSON, and has no socket.
+    #[cbor(n(29), default)]
+    pub is_session: bool,
 }
 
 impl Connection {
@@ -138,6 +141,7 @@ impl Connection {
             is_web: registration.endpoint.is_web,
             is_cut_off: false,
             contacts: None,
+            is_session: false,
             attachment: None,
             account: None,
             phase: Phase::Registering(Box::new(registration)),

@@ -144,7 +144,7 @@ impl Context<'_> {
         Ok(command)
     }
 
-    fn spend_on_response(&mut self, size: usize) {
+    pub fn spend_on_response(&mut self, size: usize) {
         let (id, Local { connections, settings, now, .. }) = (self.id(), &mut self.core.local);
         if let Some(connection) = connections.get_mut(id) {
             connection.spend_bytes(size, now.steady, &settings.limits);

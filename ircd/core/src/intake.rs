@@ -70,6 +70,23 @@ impl Connection {
         (self.wait.is_none() && !self.is_closing()).then_some(if self.exempt { 0 } else { turn })
     }
 
+    /// Whether it has spent more than its burst.
+    pub fn is_overdrawn(&self, now: u64, limits: &Limits) -> bool {
+        let burst = u64::from(limits.flood_burst) * micros_per_line(limits);
+        self.backlog.spent_until.saturating_sub(burst) > now.saturating_mul(1000)
+    }
+
+    pub fn is_busy(&self) -> bool {
+        !self.backlog.lines.is_empty()
+    }
+
+    /// For a client that can be told to slow down, and so is never dropped for flooding.
+    pub fn has_room_for(&self, lines: &[String], limits: &Limits) -> bool {
+        let size: usize = lines.iter().map(|line| size_of_line(Some(line.as_bytes()))).sum();
+        self.backlog.size.saturating_add(size) <= limits.receive_queue.0
+            && (self.exempt || self.backlog.lines.len() < limits.flood_burst.max(1) as usize)
+    }
+
     /// When a held line is to run.
     pub fn backlog_due(&self, limits: &Limits) -> Option<u64> {
         self.next_turn(limits).filter(|_| !self.backlog.lines.is_empty())
@@ -84,15 +101,12 @@ impl Core {
             Report::Line(token, line) => self.take_line(id(token), Some(line)),
             Report::Overlong(token) => self.take_line(id(token), None),
             Report::Drained(token) => self.take_drained(id(token)),
-            Report::Request(token, _) => self
-                .local
-                .out
-                .order(id(token), Order::Respond(token, 404, r#"{"error":"no such route"}"#)),
+            Report::Request(token, request) => self.take_request(id(token), &request),
             Report::Closed(token, reason) => self.take_hangup(id(token), reason),
         }
     }
 
-    fn take_line(&mut self, id: ConnectionId, line: Option<&[u8]>) {
+    pub(crate) fn take_line(&mut self, id: ConnectionId, line: Option<&[u8]>) {
         let (now, limits) = (self.local.now.steady, &self.local.settings.limits);
         let Some(connection) = self.local.connections.get_mut(id) else { return };
         connection.last_heard = now;

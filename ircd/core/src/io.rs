@@ -58,6 +58,8 @@ pub enum Input<'a> {
     Shutdown(String),
     /// Stands in for a report that made the core panic. It closes that connection.
     Poisoned(ListenerId, ermine_ipc::clients::Token),
+    /// Likewise for an HTTP request, which it answers.
+    PoisonedRequest(ListenerId, ermine_ipc::clients::Token),
     /// From the command line or the management API. It gets one [`Outputs::acted`].
     Act(Box<Act>),
     /// Due at [`crate::Core::next_deadline`]. An early one does no harm.

@@ -38,6 +38,7 @@ mod registration;
 mod replication;
 mod rosters;
 mod services;
+mod sessions;
 mod sts;
 mod tallies;
 mod timers;
@@ -95,11 +96,20 @@ impl Core {
             Input::Upgraded(version) => self.local.version = version,
             Input::Shutdown(reason) => self.shut_down(reason),
             Input::Poisoned(listener, token) => self.expel(ConnectionId { listener, token }),
+            Input::PoisonedRequest(listener, token) => {
+                self.fail_request(ConnectionId { listener, token })
+            }
             Input::Act(act) => out.acted(self.act(&act)),
             Input::Tick => self.tick(),
         }
-        self.settle();
-        self.local.out.flush(out);
+        loop {
+            self.settle();
+            let Local { out: outbox, sessions, settings, .. } = &mut self.local;
+            outbox.flush(out, |order| sessions.obey(order, now, settings.limits.session_queue.0));
+            if !self.review_sessions() {
+                break;
+            }
+        }
     }
 
     /// The steady time at which the core next needs [`Input::Tick`].
@@ -108,11 +118,18 @@ impl Core {
             return Some(self.local.now.steady);
         }
         let timer = self.local.indexes.timers.first().map(|timer| timer.0);
-        let Local { hosting, history, lapses, .. } = &self.local;
-        [timer, self.log.next_deadline(), hosting.deadline, history.deadline(), lapses.due]
-            .into_iter()
-            .flatten()
-            .min()
+        let Local { hosting, history, lapses, sessions, .. } = &self.local;
+        [
+            timer,
+            self.log.next_deadline(),
+            hosting.deadline,
+            history.deadline(),
+            lapses.due,
+            sessions.deadline(),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     /// The requests still unanswered, to issue again after a restore or for a new worker.

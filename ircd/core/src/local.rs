@@ -24,6 +24,7 @@ use crate::presence::Introductions;
 use crate::replication::FollowUp;
 use crate::rosters::Rosters;
 use crate::services::Hosting;
+use crate::sessions::Sessions;
 use crate::tallies::Tallies;
 use crate::{Now, Start};
 
@@ -100,6 +101,8 @@ pub struct Local {
     pub lapses: Lapses,
     #[cbor(n(25), default)]
     pub alarms: Alarms,
+    #[cbor(n(26), default)]
+    pub sessions: Sessions,
 }
 
 /// What follows from the connections and the network, and is rebuilt after a restore.
@@ -197,6 +200,7 @@ impl Local {
             tallies: Tallies::default(),
             lapses: Lapses::default(),
             alarms: Alarms::default(),
+            sessions: Sessions::default(),
             indexes: Indexes::default(),
             outranked: Vec::new(),
             acting: None,

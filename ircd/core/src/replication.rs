@@ -65,8 +65,10 @@ impl Core {
     fn enact(&mut self, event: &Event) {
         self.local.note_for_history(&self.network, event);
         self.network.apply(event, &mut Announcer::of(event, &mut self.local));
-        if let Action::Signal(Signal::Audit(deed)) = &event.action {
-            self.record(event, deed);
+        match &event.action {
+            Action::Signal(Signal::Audit(deed)) => self.record(event, deed),
+            Action::Session(_, witness) => self.note_session_event(event, *witness),
+            _ => {}
         }
         // A guest's claim that loses at once, or a second logout, changes nothing that shows.
         if let Action::Update(user, UserUpdate::Nick(_) | UserUpdate::Account(None)) = event.action
@@ -147,6 +149,7 @@ impl Core {
                 self.network = *network;
                 self.local.indexes.rules = RuleIndex::of(&self.network);
                 self.find_lapses();
+                self.watch_for_stranded();
                 self.local.history.take_as_delivered(self.log.latest_applied());
                 self.announce_self();
                 self.local.out.log("joined the network");

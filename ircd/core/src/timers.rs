@@ -15,6 +15,7 @@ impl Connection {
     fn patience_ends(&self, limits: &Limits) -> u64 {
         let (since, span) = match (&self.phase, self.pinged) {
             (Phase::Registering(form), _) => (form.opened, limits.registration_timeout),
+            _ if self.is_session => (self.last_heard, limits.session_timeout),
             (_, Some(pinged)) => (pinged, limits.ping_timeout),
             (_, None) => (self.last_heard, limits.ping_interval),
         };
@@ -53,6 +54,7 @@ impl Core {
         self.settle();
         self.review_services();
         self.end_lapsed();
+        self.tick_sessions();
         while let Some(&(due, id)) = self.local.indexes.timers.first()
             && due <= now.steady
         {
@@ -84,6 +86,9 @@ impl Core {
             // Only its held lines can be due.
         } else if connection.user().is_none() {
             self.drop_client(id, Counted::SlowToRegister, "Registration timed out");
+        } else if connection.is_session {
+            self.local.sessions.abandon(id);
+            self.drop_client(id, Counted::IdleSession, "Session timed out");
         } else if connection.pinged.is_some() {
             let seconds = now.saturating_sub(connection.last_heard) / 1000;
             self.drop_client(id, Counted::Silent, &format!("Ping timeout: {seconds} seconds"));

@@ -125,7 +125,12 @@ impl Context<'_> {
 
     /// How many bytes a client is sent before it must have read them.
     pub fn page_size(&self) -> usize {
-        self.limits().send_queue.0 / 4
+        let limits = self.limits();
+        match self.connection().is_session {
+            // Tags and what else a queue counts make its lines larger than those of a response.
+            true => limits.session_queue.0 / 8,
+            false => limits.send_queue.0 / 4,
+        }
     }
 
     pub fn is_page_full(&self) -> bool {

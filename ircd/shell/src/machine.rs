@@ -203,6 +203,9 @@ impl<L: Logic> Machine<L> {
 /// What to step in place of an input that has caused this many panics.
 fn after_panics(input: Input<'_>, panics: u32) -> Result<Input<'_>, Error> {
     match input {
+        Input::Listener(id, Report::Request(token, _)) if panics < MAX_PANICS => {
+            Ok(Input::PoisonedRequest(id, token))
+        }
         Input::Listener(id, report) if panics < MAX_PANICS => {
             Ok(Input::Poisoned(id, describe(&report).0))
         }
@@ -211,7 +214,9 @@ fn after_panics(input: Input<'_>, panics: u32) -> Result<Input<'_>, Error> {
         Input::Services(_) | Input::ServicesGone => {
             Err(Error::Unrecoverable("the loss of services"))
         }
-        Input::Listener(..) | Input::Poisoned(..) => Err(Error::Unrecoverable("closing a client")),
+        Input::Listener(..) | Input::Poisoned(..) | Input::PoisonedRequest(..) => {
+            Err(Error::Unrecoverable("closing a client"))
+        }
         Input::Tick => Err(Error::Unrecoverable("a timer")),
         Input::ListenerGone(_) => Err(Error::Unrecoverable("the loss of a listener")),
         Input::Found(_) => Err(Error::Unrecoverable("the result of a look-up")),

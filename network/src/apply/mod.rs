@@ -64,6 +64,7 @@ impl Network {
             Action::ExpireRule(key, stamp) => {
                 self.write_rule(event, (key, stamp.next()), None, observer);
             }
+            Action::Session(change, _) => self.change_session(event, change, observer),
             Action::Restore(name, saved) => self.restore(event, name, saved),
             Action::Signal(signal) if !self.is_hidden(event.id.node) => {
                 observer.see(self, Change::Signal(signal))

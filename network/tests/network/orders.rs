@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use ermine_network::{
-    Action, AttachmentId, ChannelId, Event, EventId, MemberId, MetadataWrite, Network, NodeId,
-    Owner, ReadMarkers, Rule, RuleKey, RuleKind, UserId, UserUpdate,
+    Action, AttachmentId, Bookmark, ChannelId, Event, EventId, Holder, MemberId, MetadataWrite,
+    Network, NodeId, Owner, ReadMarkers, Rule, RuleKey, RuleKind, SessionChange, SessionId, UserId,
+    UserUpdate,
 };
 use ermine_proto::CaseMapping;
 use ermine_proto::names::{ChannelName, Host};
@@ -27,7 +28,19 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
     let member = MemberId(pick(|a| matches!(a, Action::Join { .. } | Action::Create { .. })));
     let attachment =
         AttachmentId(pick(|a| matches!(a, Action::Connect { .. } | Action::Attach { .. })));
-    match rng.u8(..43) {
+    let session = SessionId(pick(|a| matches!(a, Action::Session(..))));
+    match rng.u8(..49) {
+        43.. => {
+            let holder = Holder { user, attachment, account: None, caps: rng.u64(..2) };
+            let change = match rng.u8(..7) {
+                0..3 => SessionChange::Open(holder),
+                3 => SessionChange::Hold(session, holder),
+                4 => SessionChange::Posted(session, rng.u64(..4)),
+                5 => SessionChange::Read(session, Bookmark { number: rng.u64(..4), seen: vec![] }),
+                _ => SessionChange::End(session),
+            };
+            Action::Session(Box::new(change), None)
+        }
         37..40 => {
             let (reason, setter, expires) =
                 (any_nick(rng).into(), String::new(), Some(rng.u64(..4)));

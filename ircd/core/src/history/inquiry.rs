@@ -119,6 +119,9 @@ impl Inquiry {
                     cx.core.merge(&view, &reader, stretch, pages.next().unwrap_or_default())
                 });
                 let items = items.collect();
+                if cx.answer_reading(view.channel, &items) {
+                    return Ok(());
+                }
                 // Clients expect a nick back as they spelled it.
                 let name = if view.channel.is_some() { view.name.clone() } else { self.target };
                 let playback = Playback::of(&View { name, ..view }, items);

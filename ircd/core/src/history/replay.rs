@@ -7,15 +7,16 @@ use std::collections::{BTreeMap, VecDeque};
 
 use ermine_calls::history::Item;
 use ermine_network::{
-    Action, AttachmentId, Channel, EventId, Network, NodeId, Signal, User, UserId,
+    Action, AttachmentId, Channel, ChannelId, EventId, Network, NodeId, Signal, Target, User,
+    UserId,
 };
 use minicbor::{Decode, Encode};
 
 use super::playback::Part;
 use super::view::reader;
-use super::{History, Playback};
+use super::{Body, Entry, History, Playback, View};
 use crate::caps::Caps;
-use crate::connection::{Connection, ConnectionId};
+use crate::connection::{Connection, ConnectionId, Receiver};
 use crate::context::Context;
 use crate::local::Local;
 use crate::modes::channel::TLS_ONLY;
@@ -138,6 +139,65 @@ impl Core {
         }
     }
 
+    /// The user's conversations, and of each the latest items that it missed, with that one's place.
+    fn missed(
+        &self,
+        user: &User,
+        is_secure: bool,
+        limit: usize,
+        is_missed: impl Fn(&Item) -> bool,
+    ) -> (Vec<View>, Vec<(usize, &Item)>) {
+        let mut views = self.views_of(user, std::iter::empty());
+        let would_hear =
+            |channel: &Channel| !user.has_mode(DEAF) && (is_secure || !channel.has_mode(TLS_ONLY));
+        views
+            .retain(|it| it.channel.and_then(|id| self.network.channel(id)).is_none_or(would_hear));
+        let mut missed = Vec::new();
+        for (place, view) in views.iter().enumerate() {
+            let member = view.channel.and_then(|id| self.network.channel(id)?.member(user.id));
+            let since = member.map_or(0, |member| member.since);
+            for conversation in view.recent(self) {
+                let items = conversation.items().rev().take_while(|item| item.clock >= since);
+                let items = items.filter(|item| view.shows(item) && is_missed(item));
+                missed.extend(items.take(limit).map(|item| (place, item)));
+            }
+        }
+        (views, missed)
+    }
+
+    /// What a session would have been sent, earliest first, each with its channel.
+    pub(crate) fn missed_by_session(
+        &self,
+        user: UserId,
+        to: Receiver,
+        is_missed: impl Fn(&Item) -> bool,
+    ) -> Vec<(Option<ChannelId>, &Item)> {
+        let Some((user, connection)) =
+            self.network.user(user).zip(self.local.connections.get(to.id))
+        else {
+            return Vec::new();
+        };
+        let reader = reader(user, to.caps.with(Caps::EVENT_PLAYBACK));
+        let is_own = |item: &Item| {
+            let body = Entry::of(item).map(|entry| entry.body);
+            matches!(body, Some(Body::Message { message, .. }) if message.by.user == Some(user.id) && message.target != Target::User(user.id))
+        };
+        let is_wanted = |item: &Item| {
+            reader.takes(item)
+                && is_missed(item)
+                && (to.caps.has(Caps::ECHO_MESSAGE) || !is_own(item))
+        };
+        // Enough to fill its queue, and so to be told if there was more.
+        let limit = self.local.settings.limits.session_queue.0 / 100;
+        let (views, missed) = self.missed(user, connection.is_secure, limit, is_wanted);
+        // A QUIT or a NICK is in each of its user's channels.
+        let by_stamp = BTreeMap::from_iter(
+            missed.into_iter().map(|(at, item)| (item.stamp(), (views[at].channel, item))),
+        );
+        let surplus = by_stamp.len().saturating_sub(limit);
+        by_stamp.into_values().skip(surplus).collect()
+    }
+
     pub(crate) fn begin_replay(&mut self, id: ConnectionId) {
         if self.awaited_by(id).is_none()
             && let Some(playback) = self.local.history.absences.replays.remove(&id)
@@ -158,24 +218,9 @@ impl Context<'_> {
         };
         let (core, reader, all_along) = (&*self.core, reader(user, Caps::NONE), Absence::default());
         let absence = absences.by_user.get(&user.id).unwrap_or(&all_along);
-        let mut views = core.views_of(user, std::iter::empty());
-        let would_hear = |channel: &Channel| {
-            !user.has_mode(DEAF) && (self.connection().is_secure || !channel.has_mode(TLS_ONLY))
-        };
-        views
-            .retain(|it| it.channel.and_then(|id| core.network.channel(id)).is_none_or(would_hear));
         let limit = core.local.settings.history.replay_messages;
-        let mut missed = Vec::new();
-        for (place, view) in views.iter().enumerate() {
-            let member = view.channel.and_then(|id| core.network.channel(id)?.member(user.id));
-            let since = member.map_or(0, |member| member.since);
-            for conversation in view.recent(core) {
-                let items = conversation.items().rev().take_while(|item| item.clock >= since);
-                let items =
-                    items.filter(|it| reader.takes(it) && view.shows(it) && absence.missed(it));
-                missed.extend(items.take(limit).map(|item| (place, item)));
-            }
-        }
+        let is_missed = |item: &Item| reader.takes(item) && absence.missed(item);
+        let (views, mut missed) = core.missed(user, self.connection().is_secure, limit, is_missed);
         // A busy channel must not crowd out what was said to the user itself.
         missed.sort_by_key(|(place, item)| (views[*place].channel.is_none(), item.stamp()));
         let mut parts = BTreeMap::<usize, VecDeque<Item>>::new();

@@ -1,7 +1,7 @@
 //! What the subcommands of CHATHISTORY select.
 
 use ermine_calls::history::{Item, Stretch};
-use ermine_network::{EventId, Stamp};
+use ermine_network::{EventId, NodeId, Stamp};
 use minicbor::{Decode, Encode};
 
 #[derive(Clone, Copy, Debug, Encode, Decode)]
@@ -11,6 +11,8 @@ pub enum Point {
     /// None for an id that this network cannot have given out.
     #[n(1)]
     Message(#[n(0)] Option<EventId>),
+    #[n(2)]
+    Clock(#[n(0)] u64),
 }
 
 #[derive(Clone, Copy, Debug, Encode, Decode)]
@@ -73,6 +75,9 @@ impl Selection {
     pub(super) fn stretches(self, limit: usize, known: &[Item]) -> Option<Vec<Stretch>> {
         let edge = |point| match point {
             Point::Time(time) => Some(Edge { time, stamp: None }),
+            Point::Clock(clock) => {
+                Some(Edge { time: clock >> 16, stamp: Some(Stamp { clock, node: NodeId(0) }) })
+            }
             Point::Message(id) => (known.iter().find(|item| Some(item.id) == id))
                 .map(|item| Edge { time: item.time, stamp: Some(item.stamp()) }),
         };

@@ -17,7 +17,7 @@ impl Core {
         Readings {
             connections: indexes.connection_count as u64,
             unregistered: indexes.connection_count.saturating_sub(indexes.attached) as u64,
-            sessions: 0,
+            sessions: local.sessions.count() as u64,
             local_users: indexes.by_user.len() as u64,
             users: network.user_count() as u64,
             channels: network.channel_count() as u64,

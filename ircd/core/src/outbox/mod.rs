@@ -86,8 +86,20 @@ impl Outbox {
         self.pending.borrow_mut().queue.push(item);
     }
 
-    pub fn flush(&mut self, out: &mut dyn Outputs) {
-        self.pending.get_mut().queue.flush(out);
+    pub fn respond(&self, to: ConnectionId, status: u16, json: String) {
+        self.push(Item::Respond(to, status, json));
+    }
+
+    /// The lines that `render` sends, which then go nowhere else.
+    pub fn capture(&self, render: impl FnOnce()) -> Vec<u8> {
+        let pending = self.pending.take();
+        render();
+        self.pending.replace(pending).queue.into_bytes()
+    }
+
+    /// `sessions` gets the orders for connections that have no listener.
+    pub fn flush(&mut self, out: &mut dyn Outputs, sessions: impl FnMut(Order<'_>)) {
+        self.pending.get_mut().queue.flush(out, sessions);
     }
 }
 

@@ -12,7 +12,7 @@ use ermine_proto::Line;
 use super::Tags;
 use crate::caps::Caps;
 use crate::connection::{ConnectionId, Receiver};
-use crate::{MeshOrder, Outputs, Request};
+use crate::{MeshOrder, Outputs, Request, sessions};
 
 /// Lines for one receiver are joined into one order up to this size.
 const MAX_JOINED: usize = 16 << 10;
@@ -25,6 +25,7 @@ type Variant = (ListenerId, Caps);
 pub enum Item {
     Send { listener: ListenerId, tokens: Range<usize>, bytes: Range<usize> },
     Order(ListenerId, Order<'static>),
+    Respond(ConnectionId, u16, String),
     Request(Request),
     Log(String),
     Warning(String),
@@ -110,14 +111,25 @@ impl Queue {
         self.items.push(Item::Send { listener: to, tokens, bytes: start..self.bytes.len() });
     }
 
-    pub fn flush(&mut self, out: &mut dyn Outputs) {
+    pub fn into_bytes(self) -> Vec<u8> {
+        self.bytes
+    }
+
+    pub fn flush(&mut self, out: &mut dyn Outputs, mut sessions: impl FnMut(Order<'_>)) {
+        let mut give = |out: &mut dyn Outputs, listener, order: Order<'_>| match listener {
+            sessions::LISTENER => sessions(order),
+            _ => out.order(listener, order),
+        };
         for item in self.items.drain(..) {
             match item {
                 Item::Send { listener, tokens, bytes } => {
                     let to = Receivers::new(&self.tokens[tokens]);
-                    out.order(listener, Order::Send(to, &self.bytes[bytes]));
+                    give(out, listener, Order::Send(to, &self.bytes[bytes]));
                 }
-                Item::Order(listener, order) => out.order(listener, order),
+                Item::Order(listener, order) => give(out, listener, order),
+                Item::Respond(to, status, json) => {
+                    out.order(to.listener, Order::Respond(to.token, status, &json))
+                }
                 Item::Request(request) => out.request(request),
                 Item::Log(text) => out.log(&text),
                 Item::Warning(text) => out.warn(&text),

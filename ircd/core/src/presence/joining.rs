@@ -60,7 +60,7 @@ impl Core {
     }
 
     /// A user is as secure as its weakest connection, and an account's password makes no operator.
-    pub(super) fn fit_modes_to_connections(&mut self, id: UserId, has_new_one: bool) {
+    pub(crate) fn fit_modes_to_connections(&mut self, id: UserId, has_new_one: bool) {
         let Some(user) = self.network.user(id) else { return };
         let is_secure = user.attachments().iter().all(|attachment| attachment.is_secure);
         let mut changes =

@@ -6,7 +6,9 @@ use ermine_network::records::{Account, AccountId};
 use ermine_network::{Action, Login, Network, User, UserId, UserUpdate};
 use ermine_proto::Reply;
 use ermine_proto::names::Nick;
-use ermine_proto::numerics::{ERR_BANNICKCHANGE, ERR_PASSWDMISMATCH, RPL_LOGGEDIN, RPL_LOGGEDOUT};
+use ermine_proto::numerics::{
+    ERR_BANNICKCHANGE, ERR_PASSWDMISMATCH, RPL_LOGGEDIN, RPL_LOGGEDOUT, RPL_TRYAGAIN,
+};
 
 use super::{actor, granted_login};
 use crate::context::{Context, Outcome};
@@ -147,6 +149,10 @@ impl Context<'_> {
     pub(super) fn conclude_pass(&mut self, answer: &Answer) -> Outcome {
         let why = answer.notices.first().map_or("Login failed", String::as_str);
         if answer.refusal == Some(Refusal::Unavailable) {
+            // A script would not notice the warning.
+            if self.connection().is_session {
+                return Err(RPL_TRYAGAIN.arg("PASS").text(why));
+            }
             self.reply(Reply::notice(format_args!("You are not logged in. {why}")));
         } else if let Some(login) = granted_login(self.network(), answer) {
             self.log_in(login);

@@ -3,7 +3,7 @@
 use ermine_calls::history::{Ask, Told};
 use ermine_calls::{Answer, Call, CallId, Caller, Effect, Refusal, Request, Service, ToServices};
 use ermine_ipc::lookup::RequestId;
-use ermine_network::{Login, Network, NodeId, Progress};
+use ermine_network::{EventId, Login, Network, NodeId, Progress};
 use ermine_proto::Line;
 use minicbor::{Decode, Encode};
 
@@ -67,7 +67,7 @@ impl PendingCall {
     }
 }
 
-/// Between a caller's node and the one that hosts services.
+/// What one node sends another outside the log.
 #[derive(Encode, Decode)]
 enum Relayed {
     #[n(0)]
@@ -78,6 +78,9 @@ enum Relayed {
     Ask(#[n(0)] CallId, #[n(1)] Ask),
     #[n(3)]
     Told(#[n(0)] CallId, #[n(1)] Told),
+    /// The sender has applied this event of the receiver's, as the event asked it to say.
+    #[n(4)]
+    Confirmed(#[n(0)] EventId),
 }
 
 fn unavailable() -> Answer {
@@ -214,6 +217,10 @@ impl Core {
         self.relay(id.node, &Relayed::Told(id, told));
     }
 
+    pub(crate) fn confirm(&mut self, event: EventId) {
+        self.relay(event.node, &Relayed::Confirmed(event));
+    }
+
     fn relay(&mut self, to: NodeId, message: &Relayed) {
         let bytes = minicbor::to_vec(message).unwrap_or_default();
         self.log.send_direct(to, bytes, &mut self.local.out);
@@ -231,6 +238,7 @@ impl Core {
             Ok(Relayed::Ask(id, ask)) if self.local.hosting.is_serving() => {
                 self.ask_of_history(id, ask);
             }
+            Ok(Relayed::Confirmed(event)) => self.take_confirmation(event),
             Ok(Relayed::Told(id, told)) => self.take_history(id, told),
             Ok(Relayed::Answer(id, after, answer)) => {
                 self.take_services_answer(id, after, answer);

@@ -82,6 +82,7 @@ fn converse(seed: u64, replies: &mut BTreeSet<(&'static str, String)>) {
             }
         }
         let open = shell.sockets.values().filter(|socket| !socket.is_closed).count();
+        let open = open + steady.network().sessions().count();
         assert!(passing_users(&steady) <= open, "a user outlived its connection");
     }
     steady.step(now, Input::Shutdown("Over".into()), &mut shell);

@@ -36,6 +36,7 @@ mod replay;
 mod server_queries;
 mod services;
 mod serving;
+mod sessions;
 mod sim;
 mod spam;
 mod user_queries;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use ermine_calls::FromServices;
 use ermine_core::{Input, Request, Verdict};
-use ermine_ipc::clients::{Endpoint, ListenerId, Report, Token};
+use ermine_ipc::clients::{Endpoint, HttpRequest, ListenerId, Report, Token};
 use ermine_ipc::lookup::Found;
 use ermine_settings::{AddressRange, Settings, Size, Span};
 use ermine_stand_in::StandIn;
@@ -141,6 +141,9 @@ pub const FORMS: &[(&str, &str, &str)] = &[
 
 /// Drawn more often, since they make the state that the others read.
 const BUILDERS: [&str; 8] = ["JOIN", "JOIN", "MODE", "MODE", "MODE", "OPER", "NS", "CS"];
+const ROUTES: &str = "POST session|POST session|DELETE session|POST messages|POST messages|POST messages|\
+    POST messages|GET messages?after=$d|GET messages?after=1$d&timeout=$d|GET history?target=$c&before=$d|\
+    GET history?target=$n&before=$i";
 const LISTENERS: u32 = 2;
 const TOKENS: u32 = 4;
 
@@ -149,6 +152,9 @@ pub struct Chatter {
     /// Lines that go out before any other is made up, the last first.
     script: Vec<(Client, Vec<u8>)>,
     line: Vec<u8>,
+    target: String,
+    /// Of the sessions that have been opened.
+    tokens: Vec<String>,
     services: StandIn,
     /// What they have sent. None while they are away.
     from_services: Option<VecDeque<FromServices>>,
@@ -157,7 +163,8 @@ pub struct Chatter {
 impl Chatter {
     pub fn new(seed: u64) -> Self {
         let (rng, services) = (Rng::with_seed(seed), StandIn::with_accounts(&["ann", "bob"]));
-        Self { rng, script: Vec::new(), line: Vec::new(), services, from_services: None }
+        let (script, line, target, tokens) = Default::default();
+        Self { rng, script, line, target, tokens, services, from_services: None }
     }
 
     fn pick<'a>(&mut self, choices: &'a str, gap: char) -> &'a str {
@@ -315,6 +322,34 @@ impl Chatter {
         sent.pop_front_if(|_| self.rng.bool()).map(Input::Services)
     }
 
+    fn http_request(&mut self, shell: &mut Recorder) -> Input<'_> {
+        let answers = std::mem::take(&mut shell.answers).into_values();
+        self.tokens.extend(answers.filter_map(|(_, it)| Some(it["token"].as_str()?.to_owned())));
+        let route = self.pick(ROUTES, '|');
+        let (method, target) = route.split_once(' ').unwrap();
+        self.target = format!("/api/v1/{}", self.fill(target));
+        let line = String::from_utf8_lossy(&self.any_line()).into_owned();
+        let message = ermine_proto::Message::parse(&line).ok();
+        let body = serde_json::json!({
+            "nick": self.fill("$n"),
+            "password": self.one_in(3).then_some("sesame"),
+            "id": self.rng.u8(..).to_string(),
+            "command": message.as_ref().map(|it| it.command),
+            "params": message.map(|it| it.params),
+        });
+        self.line = body.to_string().into_bytes();
+        shell.exchanges += 1;
+        let bearer = self.tokens.iter().rev().take(3).nth(self.rng.usize(..3)).map(String::as_str);
+        let request = HttpRequest {
+            endpoint: endpoint("10.0.0.3"),
+            method,
+            target: &self.target,
+            bearer,
+            body: &self.line,
+        };
+        Input::Listener(ListenerId(0), Report::Request(Token(TOKENS + shell.exchanges), request))
+    }
+
     /// What a shell in this state might well step next. It keeps the state in step.
     pub fn next_input(&mut self, shell: &mut Recorder) -> Input<'_> {
         if let Some(input) = self.input_from_services(shell) {
@@ -337,6 +372,7 @@ impl Chatter {
             20..22 if !socket.is_closed => return Input::Poisoned(listener, token),
             22..28 => Report::Closed(token, "Connection closed"),
             28..32 => Report::Overlong(token),
+            32..130 => return self.http_request(shell),
             _ if std::mem::take(&mut socket.owes_drain) => Report::Drained(token),
             _ if socket.is_closed && self.script.is_empty() => {
                 *socket = Socket::default();

@@ -32,6 +32,8 @@ pub struct Recorder {
     pub to_services: VecDeque<ToServices>,
     pub log: Vec<String>,
     pub warnings: Vec<String>,
+    pub answers: BTreeMap<Token, (u16, serde_json::Value)>,
+    pub exchanges: u32,
     pub audit: Vec<AuditEntry>,
     pub acted: Option<Result<Answer, Refusal>>,
 }
@@ -70,7 +72,10 @@ impl Outputs for Recorder {
             Order::Close(token) => self.open_socket(listener, token).is_closed = true,
             Order::ReportDrained(token) => self.open_socket(listener, token).owes_drain = true,
             Order::Pause(token) => self.open_socket(listener, token).is_paused = true,
-            Order::Respond(..) => {}
+            Order::Respond(token, status, json) => {
+                let answer = (status, serde_json::from_str(json).unwrap());
+                assert!(self.answers.insert(token, answer).is_none(), "answered twice");
+            }
             Order::Resume(token) => self.open_socket(listener, token).is_paused = false,
         }
     }
