@@ -7,6 +7,7 @@ mod extensions;
 mod harness;
 mod history;
 mod import;
+mod json_sessions;
 mod limits;
 mod lookups;
 mod management_access;
