@@ -4,7 +4,7 @@ CARGO_TARGET_DIR ?= target
 
 .PHONY: run cluster deb test simulate bench bench-history
 .PHONY: test-interop test-clients test-postgres test-atheme test-vectors
-.PHONY: test-browser test-deploy test-install
+.PHONY: test-browser test-curl test-deploy test-install
 
 # Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
 run:
@@ -32,7 +32,7 @@ simulate:
 	"$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
 	"$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
 
-test-interop: test-clients test-vectors test-postgres test-atheme test-browser test-deploy test-install
+test-interop: test-clients test-vectors test-postgres test-atheme test-browser test-curl test-deploy test-install
 
 # Installs Debian's WeeChat, irssi and tmux if they are missing.
 test-clients:
@@ -55,6 +55,11 @@ test-atheme:
 test-browser:
 	cargo build --locked --bins
 	tests/interop/browser/run "$(CARGO_TARGET_DIR)/debug/ermine"
+
+# Runs the walk-through in docs/json.md.
+test-curl:
+	.ci/install curl jq
+	cargo test --locked --package ermine --test program -- --ignored json_sessions::
 
 # Installs Debian's Prometheus, HAProxy, certbot, Pebble and systemd if they are missing.
 test-deploy:

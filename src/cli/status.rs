@@ -41,7 +41,7 @@ fn describe(out: &mut impl Write, status: Status) -> io::Result<()> {
         }
     }
     for port in status.listen {
-        let web = if port.web { " for WebSocket" } else { "" };
+        let web = if port.web { " for browsers" } else { "" };
         writeln!(
             out,
             "listening on {}{web}{}",

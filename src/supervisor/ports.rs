@@ -100,18 +100,19 @@ impl Supervisor {
 
     fn announce(&self, port: &Port) {
         let (address, kind) = (port.address(), if port.tls { "with TLS" } else { "in plain text" });
-        let scheme = if port.tls { "wss" } else { "ws" };
+        let scheme = if port.tls { "https" } else { "http" };
         match (self.plan.has_file, port.web) {
             (true, false) => tracing::info!("listening on {address} {kind}"),
-            (true, true) => tracing::info!("listening on {address} for WebSocket {kind}"),
+            (true, true) => {
+                tracing::info!("listening on {address} for browsers, at {scheme}://{address}/")
+            }
             // The server is of use even if nobody reads its output.
             (false, false) => {
                 drop(writeln!(io::stdout(), "Connect an IRC client to {address} {kind}"))
             }
-            (false, true) => drop(writeln!(
-                io::stdout(),
-                "Connect a WebSocket client to {scheme}://{address}/ws"
-            )),
+            (false, true) => {
+                drop(writeln!(io::stdout(), "Open {scheme}://{address}/ in a browser to chat"))
+            }
         }
     }
 }

@@ -119,7 +119,7 @@ fn without_a_file_it_runs_from_variables_and_says_where_to_connect() {
     let server = Server::spawn(site, run);
     server.wait_for_log(&plain.port().to_string());
     server.wait_for_log(&tls.port().to_string());
-    server.wait_for_log(&format!("Connect a WebSocket client to ws://{web}/ws"));
+    server.wait_for_log(&format!("Open http://{web}/ in a browser"));
     assert!(server.connect_tls().register("ann").starts_with(":irc.variable 001"));
     assert!(server.site.path("ermine-data/self-signed.pem").exists());
 }

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use crate::crash::kill;
 use crate::harness::{Admin, Cluster, Outcome, Server, Site, converge, free_port, wait_until};
+use crate::management_access::operations;
 
 fn with_web(site: Site) -> Site {
     site.set("web.address", format!("{}:{}", Ipv4Addr::LOCALHOST, free_port())).exempt()
@@ -78,6 +79,22 @@ fn a_script_logs_in_and_its_token_is_never_logged() {
     script.http.call("GET messages", Value::Null).is(401);
     let (_, mac) = script.http.token.as_ref().unwrap().split_once('.').unwrap();
     assert!(!server.log().contains(mac) && !server.log().contains("long password"));
+}
+
+#[test]
+fn each_documented_route_is_served_and_needs_the_sessions_own_token() {
+    let server = with_web(Site::new()).managed().start();
+    let (admin, script) = (server.admin(), Script::open(&server, json!({"nick": "ann"})));
+    let mut routes = operations(&admin.get("openapi.json"), "chat");
+    routes.retain(|route| route != "POST /api/v1/session");
+    routes.sort_by_key(|route| route.starts_with("DELETE"));
+    assert_eq!(routes.len(), 4);
+    for route in routes.iter().map(|route| format!("{route}?target=ann")) {
+        for token in [None, Some("wrong"), admin.token.as_deref()] {
+            script.http.with_token(token).send(&route, "{}").fails_with(401, "token");
+        }
+        script.http.send(&route, r#"{"command": "TIME"}"#).is(200);
+    }
 }
 
 #[test]

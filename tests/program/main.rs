@@ -1,5 +1,6 @@
 //! Whole-program tests: the real binaries, over TCP and TLS on loopback.
 
+mod abuse;
 mod audit;
 mod command_line;
 mod crash;

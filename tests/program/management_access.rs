@@ -16,7 +16,7 @@ fn read_only(admin: &Admin) -> Admin {
 }
 
 /// Each method and path with this tag, with `x` for a variable.
-fn operations(document: &Value, tag: &str) -> Vec<String> {
+pub fn operations(document: &Value, tag: &str) -> Vec<String> {
     let mut found = Vec::new();
     for (path, methods) in document["paths"].as_object().unwrap() {
         let path = path.split_once('{').map_or(path.clone(), |(start, _)| format!("{start}x"));

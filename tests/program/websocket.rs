@@ -53,8 +53,8 @@ pub fn register(connection: Client, request: &str, kind: u8, nick: &str) -> Brow
 #[test]
 fn a_request_in_lower_case_with_keep_alive_and_no_subprotocol_gets_one_line_per_frame() {
     let (server, web) = start(Site::new());
-    server.wait_for_log(&format!("listening on {web} for WebSocket"));
-    assert!(server.ermine(&["status"]).succeeds().contains(&format!("{web} for WebSocket")));
+    server.wait_for_log(&format!("listening on {web} for browsers"));
+    assert!(server.ermine(&["status"]).succeeds().contains(&format!("{web} for browsers")));
     let asked = "GET / HTTP/1.1\r\nhost: irc.test\r\nconnection: keep-alive, Upgrade\r\n\
                  upgrade: websocket\r\nsec-websocket-version: 13\r\n\
                  sec-websocket-key: dGhlIHNhbXBsZSBub25jZQ==\r\n\r\n";

@@ -13,7 +13,7 @@ fn a_ban_reaches_every_node_also_after_a_split() {
     let mut net = Net::new();
     let (op, near, far) = (operator(&mut net, 0, "op"), net.user(1, "spam"), net.user(2, "spam2"));
     net.split_off(&[2]);
-    net.ask(op, "KLINE ~spam*@* why", "* NOTICE op :Added *, which hits 1: spam");
+    net.ask(op, "KLINE FORCE ~c?@* why", "* NOTICE op :Added *, which hits 1: spam");
     net.expect_among(near, "* 465 spam :You are banned: why");
     net.ask(far, "PING x", "* PONG *");
     net.rejoin();

@@ -35,6 +35,17 @@ impl DnsServer {
             };
             records.push(Record { name: name.into(), kind, data });
         }
+        Self::serving(records)
+    }
+
+    /// A blocklist. Each name has the address 127.0.0.2.
+    pub fn listing(names: &[&str]) -> Self {
+        let record =
+            |name: &&str| Record { name: (*name).into(), kind: A, data: vec![127, 0, 0, 2] };
+        Self::serving(names.iter().map(record).collect())
+    }
+
+    fn serving(records: Vec<Record>) -> Self {
         let server = Self::silent();
         server.0.set_read_timeout(Some(Duration::from_millis(100))).unwrap();
         let socket = Arc::downgrade(&server.0);

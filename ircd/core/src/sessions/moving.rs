@@ -173,6 +173,7 @@ impl Core {
     }
 
     /// Ends the sessions whose nodes have stopped or started afresh, and that nobody has resumed.
+    /// Every node does, since the caretaker may be the one that has stopped.
     pub(super) fn search_for_stranded(&mut self) {
         let (now, network) = (self.local.now.steady, &self.network);
         let is_served = |holder: Holder| {
@@ -185,7 +186,7 @@ impl Core {
         let stranded = Vec::from_iter(stranded.map(|(id, session)| (id, session.holder())));
         for (id, holder) in stranded {
             self.local.sessions.stranded.insert(id, former.get(&id).copied().unwrap_or(now));
-            if self.has_timed_out(id, holder) && self.is_caretaker() && !self.log.is_catching_up() {
+            if self.has_timed_out(id, holder) && !self.log.is_catching_up() {
                 self.change_session(SessionChange::End(id));
             }
         }
