@@ -43,10 +43,11 @@ fn operators_act_on_users_of_other_nodes_and_all_are_told() {
     let (op, watcher, bob) =
         (operator(&mut net, 0, "op"), operator(&mut net, 1, "two"), net.user(2, "bob"));
     net.say(watcher, "MODE two +s");
+    net.say(op, "JOIN #a");
     net.say(op, "SAJOIN bob #a :why");
     net.expect(bob, &[":bob JOIN #a", "* 353 *", "* 366 *"]);
     net.expect_among(watcher, "*sajoin by admin (op!*): bob to #a (why)");
-    net.say(bob, "MODE #a +b t:2s:cy");
+    net.say(op, "MODE #a +b t:2s:cy");
     net.run_for(3_000);
     net.expect_among(bob, ":n?.test MODE #a -b t:2s:cy!*@*");
     net.say(op, "SANICK bob rob");
