@@ -1,37 +1,68 @@
-//! What is measured, and the table of medians.
-
-use std::fmt;
+//! What is measured.
 
 use hdrhistogram::Histogram;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Metric {
-    label: &'static str,
+    pub label: &'static str,
+    pub is_more_better: bool,
     decimals: usize,
 }
 
-const fn metric(label: &'static str, decimals: usize) -> Metric {
-    Metric { label, decimals }
+impl Metric {
+    pub fn show(self, value: f64) -> String {
+        grouped(value, self.decimals)
+    }
 }
 
-pub const PER_CPU_SECOND: Metric = metric("deliveries per CPU-second", 0);
-pub const PER_SECOND: Metric = metric("deliveries per second", 0);
-pub const MESSAGES: Metric = metric("messages per second", 0);
+pub const fn metric(label: &'static str, decimals: usize) -> Metric {
+    Metric { label, is_more_better: false, decimals }
+}
+
+const fn rate(label: &'static str, decimals: usize) -> Metric {
+    Metric { is_more_better: true, ..metric(label, decimals) }
+}
+
+pub const PER_CPU_SECOND: Metric = rate("deliveries per CPU-second", 0);
+pub const PER_SECOND: Metric = rate("deliveries per second", 0);
+pub const MESSAGES: Metric = rate("messages per second", 0);
+pub const CARRIED: Metric = rate("% of the offered rate carried", 1);
+pub const CPU_PER_DELIVERY: Metric = metric("CPU per delivery, microseconds", 2);
+pub const SERVER_TIME: Metric = metric("server CPU, ms", 0);
 pub const SERVER_LOAD: Metric = metric("server CPU, % of a core", 0);
+pub const IDLE_LOAD: Metric = metric("idle server CPU, % of a core", 2);
 pub const GENERATOR_LOAD: Metric = metric("generator CPU, % of a core", 0);
 pub const MEMORY_JOINED: Metric = metric("KiB per client, joined", 2);
 pub const MEMORY_USED: Metric = metric("KiB per client, after traffic", 2);
 const P50: Metric = metric("p50 latency, ms", 2);
-const P99: Metric = metric("p99 latency, ms", 2);
-const SILENCE: Metric = metric("longest silence, ms", 0);
+pub const P99: Metric = metric("p99 latency, ms", 2);
+pub const SILENCE: Metric = metric("longest silence, ms", 0);
+pub const REPORTED_PAUSE: Metric = metric("pause that the server reports, ms", 0);
+pub const BYSTANDER_P99: Metric = metric("bystander's p99, ms", 2);
+const BYSTANDER_WORST: Metric = metric("bystander's worst delay, ms", 2);
+pub const REQUEST: Metric = metric("time for one request, ms", 2);
+pub const REFUSED: Metric = metric("clients refused", 0);
+pub const ARRIVAL: Metric = metric("time until all are in, s", 2);
+pub const DEPARTURE: Metric = metric("time until all have quit, s", 2);
+pub const CHECKPOINTS: Metric = metric("checkpoints", 0);
+pub const BUSIEST_LISTENER: Metric = metric("clients of the busiest listener", 0);
+pub const GROWING_QUEUES: Metric = metric("queues that grew", 0);
+pub const SYNC: Metric = metric("time to sync, s", 2);
 
 pub type Figure = (Metric, f64);
 /// The result of one run, the most telling figure first.
 pub type Figures = Vec<Figure>;
 
 pub fn percentiles(micros: &Histogram<u64>) -> [Figure; 2] {
-    [(P50, 0.5), (P99, 0.99)]
-        .map(|(metric, quantile)| (metric, micros.value_at_quantile(quantile) as f64 / 1000.0))
+    in_millis(micros, [(P50, 0.5), (P99, 0.99)])
+}
+
+pub fn bystander(micros: &Histogram<u64>) -> [Figure; 2] {
+    in_millis(micros, [(BYSTANDER_P99, 0.99), (BYSTANDER_WORST, 1.0)])
+}
+
+fn in_millis(micros: &Histogram<u64>, quantiles: [(Metric, f64); 2]) -> [Figure; 2] {
+    quantiles.map(|(metric, quantile)| (metric, micros.value_at_quantile(quantile) as f64 / 1000.0))
 }
 
 /// The longest that any client went without a message that it was due. The plain gap between a
@@ -40,8 +71,9 @@ pub fn silence(micros: &Histogram<u64>) -> Figure {
     (SILENCE, micros.max() as f64 / 1000.0)
 }
 
-pub fn describe((metric, value): Figure) -> String {
-    format!("{}: {}", metric.label, grouped(value, metric.decimals))
+pub fn headline(figures: &[Figure]) -> String {
+    let describe = |&(metric, value): &Figure| format!("{}: {}", metric.label, metric.show(value));
+    figures.first().map(describe).unwrap_or_default()
 }
 
 /// With commas between the thousands.
@@ -55,93 +87,18 @@ fn grouped(value: f64, decimals: usize) -> String {
     text
 }
 
-fn median(values: &[f64]) -> Option<f64> {
+pub fn median(values: &[f64]) -> Option<f64> {
     let mut sorted = values.to_vec();
     sorted.sort_by(f64::total_cmp);
     let upper = *sorted.get(sorted.len() / 2)?;
     Some(upper.midpoint(sorted[(sorted.len() - 1) / 2]))
 }
 
-struct Row {
-    scenario: &'static str,
-    metric: Metric,
-    /// For each server, the value from each round.
-    values: Vec<Vec<f64>>,
-}
-
-/// Displays as Markdown. With two servers, it adds the ratio of the first to the second.
-pub struct Table {
-    servers: Vec<String>,
-    rows: Vec<Row>,
-}
-
-impl Table {
-    pub fn new(servers: Vec<String>) -> Self {
-        Self { servers, rows: Vec::new() }
-    }
-
-    pub fn add(&mut self, scenario: &'static str, server: usize, figures: &[Figure]) {
-        for &(metric, value) in figures {
-            let known = self.rows.iter().position(|r| (r.scenario, r.metric) == (scenario, metric));
-            let row = known.unwrap_or_else(|| {
-                let values = vec![Vec::new(); self.servers.len()];
-                self.rows.push(Row { scenario, metric, values });
-                self.rows.len() - 1
-            });
-            self.rows[row].values[server].push(value);
-        }
-    }
-
-    fn cells(&self) -> Vec<Vec<String>> {
-        let mut heading = vec!["Scenario".to_owned(), "Figure".to_owned()];
-        heading.extend(self.servers.iter().cloned());
-        heading.extend((self.servers.len() == 2).then(|| "Ratio".to_owned()));
-        let body = self.rows.iter().map(|row| {
-            let show = |value: Option<f64>, decimals| {
-                value.filter(|v| v.is_finite()).map(|v| grouped(v, decimals)).unwrap_or_default()
-            };
-            let medians: Vec<_> = row.values.iter().map(|values| median(values)).collect();
-            let mut cells = vec![row.scenario.to_owned(), row.metric.label.to_owned()];
-            cells.extend(medians.iter().map(|&value| show(value, row.metric.decimals)));
-            if let [first, second] = medians[..] {
-                cells.push(show(first.zip(second).map(|(first, second)| first / second), 2));
-            }
-            cells
-        });
-        std::iter::once(heading).chain(body).collect()
-    }
-}
-
-impl fmt::Display for Table {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const TEXT_COLUMNS: usize = 2;
-        let mut rows = self.cells();
-        let widths: Vec<_> = (0..rows[0].len())
-            .map(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0))
-            .collect();
-        let rule = widths.iter().enumerate().map(|(column, width)| {
-            format!("{:->width$}", if column < TEXT_COLUMNS { "" } else { ":" })
-        });
-        rows.insert(1, rule.collect());
-        for row in rows {
-            for (column, (cell, width)) in row.iter().zip(&widths).enumerate() {
-                if column < TEXT_COLUMNS {
-                    write!(f, "| {cell:<width$} ")?;
-                } else {
-                    write!(f, "| {cell:>width$} ")?;
-                }
-            }
-            writeln!(f, "|")?;
-        }
-        Ok(())
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use hdrhistogram::Histogram;
 
-    use super::{P50, P99, PER_SECOND, SILENCE, Table, grouped, median, percentiles, silence};
+    use super::{P50, P99, SILENCE, grouped, median, percentiles, silence};
 
     #[test]
     fn the_median_ignores_an_outlier() {
@@ -163,22 +120,5 @@ mod tests {
         assert_eq!(grouped(1_234_567.4, 0), "1,234,567");
         assert_eq!(grouped(999.999, 2), "1,000.00");
         assert_eq!(grouped(-123.0, 1), "-123.0");
-    }
-
-    #[test]
-    fn the_table_has_medians_and_their_ratio() {
-        let mut table = Table::new(vec!["One".into(), "Two".into()]);
-        for (one, two) in [(3000.0, 900.0), (9000.0, 2000.0), (2000.0, 1000.0)] {
-            table.add("fanout", 1, &[(PER_SECOND, two)]);
-            table.add("fanout", 0, &[(PER_SECOND, one)]);
-        }
-        table.add("crash", 0, &[(SILENCE, 80.0)]);
-        let expected = "\
-| Scenario | Figure                |   One |   Two | Ratio |
-| -------- | --------------------- | ----: | ----: | ----: |
-| fanout   | deliveries per second | 3,000 | 1,000 |  3.00 |
-| crash    | longest silence, ms   |    80 |       |       |
-";
-        assert_eq!(table.to_string(), expected);
     }
 }

@@ -3,13 +3,19 @@
 //! The invariant: a figure is reported only for a run in which every message reached each of its
 //! receivers exactly once and in its sender's order.
 
+mod bystander;
 mod compare;
 mod connection;
+mod crowd;
 mod figures;
 mod ledger;
+mod progress;
+mod report;
 mod scenario;
 mod servers;
+mod surge;
 mod swarm;
+mod tls;
 mod traffic;
 mod trial;
 mod usage;
@@ -18,13 +24,15 @@ use std::net::SocketAddr;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, Parser};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use crate::figures::Table;
-use crate::scenario::Scenario;
-use crate::trial::{Target, Timing};
+use crate::connection::Route;
+use crate::progress::Progress;
+use crate::report::Results;
+use crate::scenario::{Need, Scenario};
+use crate::trial::{Target, Timing, Trial};
 use crate::usage::ProcessTree;
 
 /// Descriptors that a process needs besides those of its clients.
@@ -38,6 +46,9 @@ enum Command {
     Compare(compare::Options),
     /// Load a server that is already running, with its flood and connection limits off
     Run(RunOptions),
+    /// Be one of the processes that `compare` starts for a crowd
+    #[command(hide = true)]
+    Generate(crowd::generator::Options),
 }
 
 #[derive(Args)]
@@ -63,26 +74,29 @@ struct Load {
     /// Seconds after which a message counts as lost, or a silent server as stuck
     #[arg(long, default_value = "20", value_parser = seconds, value_name = "SECONDS")]
     patience: Duration,
-    /// Multiplies the clients, the messages in flight and the rate
+    /// Multiplies the clients, the messages in flight, the rate and the bans
     #[arg(long, default_value = "1", value_parser = |text: &str| number(text, 0.001, 10.0))]
     scale: f64,
 }
 
 impl Load {
-    /// The scenarios asked for, at their scale. Some need `with_ermine`.
-    fn scenarios(&self, with_ermine: bool) -> Result<Vec<Scenario>> {
-        let applies = |scenario: &&Scenario| with_ermine || !scenario.needs_ermine();
-        for scenario in &self.scenarios {
-            ensure!(
-                applies(&scenario),
-                "the {} scenario needs an Ermine of its own; use `compare` with that server",
-                scenario.name
-            );
+    /// The scenarios asked for, at their scale. None may need more than is `offered`.
+    fn scenarios(&self, offered: Need) -> Result<Vec<Scenario>> {
+        let applies = |scenario: &&Scenario| scenario.need() <= offered;
+        if let Some(scenario) = self.scenarios.iter().find(|scenario| !applies(scenario)) {
+            let server = if scenario.need() == Need::OwnErmine { "an Ermine" } else { "a server" };
+            let name = scenario.name;
+            bail!("the {name} scenario needs {server} of its own; use `compare` with that server");
         }
         let chosen = if self.scenarios.is_empty() { scenario::ALL } else { &self.scenarios };
         let chosen: Vec<_> = chosen.iter().filter(applies).map(|s| s.scaled(self.scale)).collect();
-        allow_descriptors(chosen.iter().map(|scenario| scenario.clients).max().unwrap_or(0))?;
+        allow_descriptors(chosen.iter().map(|it| it.clients / it.processes).max().unwrap_or(0))?;
         Ok(chosen)
+    }
+
+    /// Whether the load is as large and as long as the targets assume.
+    fn is_full(&self) -> bool {
+        self.scale == 1.0 && self.duration >= Duration::from_secs(5)
     }
 
     fn timing(&self) -> Timing {
@@ -117,15 +131,24 @@ fn allow_descriptors(clients: usize) -> Result<()> {
 }
 
 fn run(options: &RunOptions) -> Result<()> {
-    let processes = options.pid.map(ProcessTree).into_iter().collect();
-    let target = Target { addresses: vec![options.address], processes, network: None };
-    let mut table = Table::new(vec![options.address.to_string()]);
-    for scenario in options.load.scenarios(false)? {
-        let figures = trial::run(&scenario, &target, options.load.timing())
-            .with_context(|| format!("{} failed", scenario.name))?;
-        table.add(scenario.name, 0, &figures);
+    let scenarios = options.load.scenarios(Need::AnyServer)?;
+    let mut results = Results::new(vec![options.address.to_string()]);
+    let progress = Progress::new(scenarios.len());
+    for scenario in scenarios {
+        progress.begin(scenario.name.into());
+        let processes = options.pid.map(ProcessTree).into_iter().collect();
+        let target =
+            Target { routes: vec![Route::plain(options.address)], processes, network: None };
+        let figures =
+            Trial { scenario, target, timing: options.load.timing(), progress: &progress }.run();
+        progress.finish(&figures.as_deref().map_or("failed".into(), figures::headline));
+        results.add(
+            scenario.name,
+            0,
+            &figures.with_context(|| format!("{} failed", scenario.name))?,
+        );
     }
-    print!("{table}");
+    print!("{}", results.table());
     Ok(())
 }
 
@@ -133,6 +156,7 @@ fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Compare(options) => compare::run(&options),
         Command::Run(options) => run(&options),
+        Command::Generate(options) => crowd::generator::run(&options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -11,7 +11,54 @@ pub struct Scenario {
     pub clients: usize,
     pub audience: Audience,
     pub pace: Pace,
-    pub disruption: Option<Disruption>,
+    pub dialect: Dialect,
+    /// How many generator processes share the clients, and how many listener processes.
+    pub processes: usize,
+    pub procedure: Procedure,
+}
+
+/// How clients speak to the server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Plain,
+    Tls,
+    MixedCapabilities,
+}
+
+impl Dialect {
+    /// What a client requests. Each set needs its own rendering of a message.
+    pub fn capabilities(self, client: usize) -> &'static str {
+        const MIX: [&str; 4] = ["", "server-time", "message-tags", "message-tags server-time"];
+        if self == Self::MixedCapabilities { MIX[client % MIX.len()] } else { "" }
+    }
+}
+
+/// What a run does with its clients. [`crate::trial`] has a function for each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Procedure {
+    Chat,
+    Disrupt(Disruption),
+    Storm,
+    List,
+    Who,
+    Names,
+    BanLists { channels: usize },
+    NetworkBans { bans: usize },
+    Logins,
+    Checkpoint,
+    Idle,
+    Crowd,
+    Sustain,
+    Sync,
+}
+
+/// What a scenario asks of its server, from least to most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Need {
+    AnyServer,
+    /// One that is started here, with a certificate that the clients trust.
+    OwnServer,
+    OwnErmine,
 }
 
 /// Who hears a message.
@@ -41,45 +88,84 @@ pub enum Disruption {
     Crash,
 }
 
-const DIRECT: Scenario = Scenario {
-    name: "direct",
+const FANOUT: Scenario = Scenario {
+    name: "fanout",
     nodes: 1,
     clients: 1000,
-    audience: Audience::OnePeer,
-    pace: Pace::InFlight(500),
-    disruption: None,
+    audience: Audience::Everyone,
+    pace: Pace::InFlight(200),
+    dialect: Dialect::Plain,
+    processes: 1,
+    procedure: Procedure::Chat,
 };
 
-const PACED: Scenario = Scenario {
+const DIRECT: Scenario =
+    Scenario { name: "direct", audience: Audience::OnePeer, pace: Pace::InFlight(500), ..FANOUT };
+
+pub const PACED: Scenario = Scenario {
     name: "paced",
-    nodes: 1,
     clients: 10_000,
     audience: Audience::ChannelsOf(50),
     pace: Pace::PerSecond(1000),
-    disruption: None,
+    ..FANOUT
+};
+
+const CROWD: Scenario = Scenario {
+    name: "crowd",
+    clients: 100_000,
+    processes: 10,
+    procedure: Procedure::Crowd,
+    ..PACED
 };
 
 pub const ALL: &[Scenario] = &[
-    Scenario {
-        name: "fanout",
-        nodes: 1,
-        clients: 1000,
-        audience: Audience::Everyone,
-        pace: Pace::InFlight(200),
-        disruption: None,
-    },
+    FANOUT,
     DIRECT,
     PACED,
-    Scenario { name: "upgrade", disruption: Some(Disruption::Upgrade), ..PACED },
-    Scenario { name: "crash", disruption: Some(Disruption::Crash), ..PACED },
+    Scenario { name: "fanout-tls", dialect: Dialect::Tls, ..FANOUT },
+    Scenario { name: "fanout-caps", dialect: Dialect::MixedCapabilities, ..FANOUT },
+    PACED.doing("storm", Procedure::Storm),
+    PACED.doing("upgrade", Procedure::Disrupt(Disruption::Upgrade)),
+    PACED.doing("crash", Procedure::Disrupt(Disruption::Crash)),
+    Scenario { clients: 500, ..DIRECT.doing("stall-list", Procedure::List) },
+    Scenario { clients: 10_000, ..FANOUT.doing("stall-who", Procedure::Who) },
+    Scenario { clients: 10_000, ..FANOUT.doing("stall-names", Procedure::Names) },
+    Scenario::PAIR.doing("stall-ban-lists", Procedure::BanLists { channels: 100 }),
+    Scenario::PAIR.doing("stall-network-bans", Procedure::NetworkBans { bans: 10_000 }),
+    DIRECT.doing("stall-logins", Procedure::Logins),
+    Scenario {
+        audience: Audience::ChannelsOf(5),
+        pace: Pace::InFlight(50),
+        ..PACED.doing("stall-checkpoint", Procedure::Checkpoint)
+    },
+    PACED.doing("idle", Procedure::Idle),
+    CROWD,
     Scenario { name: "network-direct", nodes: 3, ..DIRECT },
     Scenario { name: "network-paced", nodes: 3, ..PACED },
+    Scenario {
+        nodes: 3,
+        clients: 900,
+        audience: Audience::ChannelsOf(3),
+        pace: Pace::PerSecond(20_000),
+        ..PACED.doing("network-sustained", Procedure::Sustain)
+    },
+    CROWD.doing("network-sync", Procedure::Sync),
 ];
 
 impl Scenario {
-    /// Whether it runs only on an Ermine that is started here.
-    pub fn needs_ermine(&self) -> bool {
-        self.disruption.is_some() || self.nodes > 1
+    /// Two clients in no channel.
+    pub const PAIR: Self = Self { clients: 2, ..DIRECT };
+
+    const fn doing(self, name: &'static str, procedure: Procedure) -> Self {
+        Self { name, procedure, ..self }
+    }
+
+    pub fn need(&self) -> Need {
+        match (self.procedure, self.nodes, self.dialect) {
+            (Procedure::Chat, 1, Dialect::Tls) => Need::OwnServer,
+            (Procedure::Chat | Procedure::Storm, 1, _) => Need::AnyServer,
+            _ => Need::OwnErmine,
+        }
     }
 
     pub fn node_of(&self, client: usize) -> usize {
@@ -103,18 +189,25 @@ impl Scenario {
         }
     }
 
-    /// Rounds up to whole channels, and leaves everyone someone to talk to.
+    /// Rounds up to whole channels in each process, and leaves everyone someone to talk to.
     pub fn scaled(self, scale: f64) -> Self {
         let times = |count: usize| ((count as f64 * scale).round() as usize).max(1);
         let clients = match self.audience {
-            Audience::ChannelsOf(size) => times(self.clients).next_multiple_of(size),
+            Audience::ChannelsOf(size) => {
+                times(self.clients).next_multiple_of(size * self.processes)
+            }
             Audience::Everyone | Audience::OnePeer => times(self.clients).max(2),
         };
         let pace = match self.pace {
             Pace::InFlight(count) => Pace::InFlight(times(count)),
             Pace::PerSecond(rate) => Pace::PerSecond(times(rate)),
         };
-        Self { clients, pace, ..self }
+        let procedure = match self.procedure {
+            Procedure::BanLists { channels } => Procedure::BanLists { channels: times(channels) },
+            Procedure::NetworkBans { bans } => Procedure::NetworkBans { bans: times(bans) },
+            other => other,
+        };
+        Self { clients, pace, procedure, ..self }
     }
 }
 
@@ -150,7 +243,8 @@ mod tests {
             assert_eq!(scenario.scaled(1.0), *scenario);
             for scaled in [0.001, 0.0137, 1.5].map(|scale| scenario.scaled(scale)) {
                 assert!(scaled.group_size() >= 2, "{scaled:?}");
-                assert_eq!(scaled.clients % scaled.group_size(), 0, "{scaled:?}");
+                let share = scaled.group_size() * scaled.processes;
+                assert_eq!(scaled.clients % share, 0, "{scaled:?}");
             }
         }
     }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -87,15 +88,19 @@ pub fn cpu_time_of(pid: u32) -> Result<Duration> {
     Ok(time.with_context(|| format!("cannot read the CPU time of process {pid}"))?.into())
 }
 
+/// The paths in `/proc` of the process's memory files whose names start with `name`.
+pub fn open_memory_files(pid: u32, name: &str) -> Result<impl Iterator<Item = PathBuf>> {
+    Ok(fs::read_dir(format!("/proc/{pid}/fd"))?.filter_map(move |entry| {
+        let path = entry.ok()?.path();
+        fs::read_link(&path).ok()?.to_str()?.strip_prefix(MEMORY_FILE)?.strip_prefix(name)?;
+        Some(path)
+    }))
+}
+
 /// The bytes allocated to each memory file that the process has open, by inode.
 fn memory_files(pid: u32) -> Result<HashMap<u64, u64>> {
-    let files = fs::read_dir(format!("/proc/{pid}/fd"))?.filter_map(|entry| {
-        let path = entry.ok()?.path();
-        fs::read_link(&path).ok()?.to_str()?.strip_prefix(MEMORY_FILE)?;
-        let file = fs::metadata(&path).ok()?;
-        Some((file.ino(), file.blocks() * 512))
-    });
-    Ok(files.collect())
+    let files = open_memory_files(pid, "")?.filter_map(|path| fs::metadata(path).ok());
+    Ok(files.map(|file| (file.ino(), file.blocks() * 512)).collect())
 }
 
 /// Leaves out mappings of the memory files that are `counted` already.

@@ -1,37 +1,48 @@
 //! Ermine, with its defaults apart from look-ups and limits.
 
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use rustix::process::{Pid, Signal, kill_process};
 use serde::Deserialize;
 
-use super::server::{Server, Site};
+use super::server::{Ports, Server, Site};
+use super::{CERTIFICATE, KEY};
+use crate::scenario::{Dialect, Scenario};
 
 pub const ARGUMENTS: &[&str] = &["run"];
 /// How long a node with peers waits for a network before it founds one.
 pub const FOUNDING: Duration = Duration::from_secs(5);
 
 /// With several sites, each links to all the others, and the first founds the network.
-pub fn configure(sites: &[Site], links: &[SocketAddr]) -> Result<()> {
+pub fn configure(sites: &[Site], scenario: &Scenario) -> Result<()> {
     if let [site] = sites {
-        return Ok(site.configure(&config(0, site.address))?);
+        return Ok(site.configure(&config(0, site.ports, scenario))?);
     }
     let mut peers = String::new();
-    for (node, (site, link)) in sites.iter().zip(links).enumerate() {
-        site.configure(&config(node, site.address))?;
-        let id = site.command(&["id"])?;
+    for (node, site) in sites.iter().enumerate() {
+        site.configure(&config(node, site.ports, scenario))?;
+        let (id, link) = (site.command(&["id"])?, site.ports.link);
         peers += &format!("[[mesh.peer]]\nid = \"{}\"\naddress = \"{link}\"\n", id.trim());
     }
-    for (node, (site, link)) in sites.iter().zip(links).enumerate() {
-        let mesh = format!("[mesh]\naddress = \"{link}\"\nbootstrap = {}\n", node == 0);
-        site.configure(&(config(node, site.address) + &mesh + &peers))?;
+    for (node, site) in sites.iter().enumerate() {
+        let mesh =
+            format!("[mesh]\naddress = \"{}\"\nbootstrap = {}\n", site.ports.link, node == 0);
+        site.configure(&(config(node, site.ports, scenario) + &mesh + &peers))?;
     }
     Ok(())
 }
 
-fn config(node: usize, address: SocketAddr) -> String {
+fn config(node: usize, ports: Ports, scenario: &Scenario) -> String {
+    let Ports { plain, tls, admin, .. } = ports;
+    let listeners = if node < scenario.nodes { scenario.processes } else { 1 };
+    let tls = match scenario.dialect {
+        Dialect::Tls => format!(
+            "[[listen]]\naddress = \"{tls}\"\ntls = true\n\
+             [tls]\ncertificate = \"{CERTIFICATE}\"\nkey = \"{KEY}\""
+        ),
+        Dialect::Plain | Dialect::MixedCapabilities => String::new(),
+    };
     // A network has one home for services.
     let roles = if node == 0 { "" } else { r#"roles = ["ircd"]"# };
     let suffix = if node == 0 { String::new() } else { node.to_string() };
@@ -39,10 +50,15 @@ fn config(node: usize, address: SocketAddr) -> String {
         r#"[server]
 name = "bench{suffix}.example.net"
 data_dir = "data"
+listener_processes = {listeners}
 {roles}
 
 [[listen]]
-address = "{address}"
+address = "{plain}"
+{tls}
+
+[admin]
+address = "{admin}"
 
 [lookup]
 dns = false
@@ -50,6 +66,7 @@ ident = false
 
 [limits]
 exempt = ["127.0.0.0/8"]
+connections = 2000000
 "#
     )
 }
@@ -65,6 +82,7 @@ struct Status {
 struct Process {
     role: String,
     pid: u32,
+    connections: Option<usize>,
 }
 
 #[derive(Deserialize)]
@@ -94,11 +112,20 @@ pub fn upgrade(server: &Server) -> Result<()> {
     server.site.command(&["upgrade"]).map(drop)
 }
 
-pub fn crash(server: &Server) -> Result<()> {
+pub fn busiest_listener(server: &Server) -> Result<usize> {
+    let connections = status(server)?.processes.into_iter().filter_map(|it| it.connections);
+    connections.max().context("`ermine status` lists no listener")
+}
+
+pub fn ircd(server: &Server) -> Result<u32> {
     let status = status(server)?;
     let ircd = status.processes.iter().find(|process| process.role == "ircd");
     let pid = ircd.context("`ermine status` lists no ircd")?.pid;
     ensure!(server.processes().contains(pid)?, "process {pid} is not of the server started here");
-    let pid = Pid::from_raw(pid.cast_signed()).context("the ircd has no process id")?;
+    Ok(pid)
+}
+
+pub fn crash(server: &Server) -> Result<()> {
+    let pid = Pid::from_raw(ircd(server)?.cast_signed()).context("the ircd has no process id")?;
     kill_process(pid, Signal::KILL).context("cannot kill the ircd")
 }

@@ -1,11 +1,15 @@
-//! InspIRCd 3 at its fastest: no optional module, log, look-up, fake lag or clone count.
+//! InspIRCd 3 at its fastest: no log, look-up, fake lag or clone count, and only the modules that
+//! the scenario needs.
 
-use std::net::SocketAddr;
+use super::server::Site;
+use super::{CERTIFICATE, KEY};
+use crate::scenario::Dialect;
 
 pub const ARGUMENTS: &[&str] = &["--nofork", "--nopid", "--nolog", "--runasroot"];
 
-pub fn config(address: SocketAddr) -> String {
-    let (ip, port) = (address.ip(), address.port());
+pub fn config(site: &Site, dialect: Dialect) -> String {
+    let (ip, port) = (site.ports.plain.ip(), site.ports.plain.port());
+    let modules = modules(site, dialect);
     format!(
         r#"<server name="bench.example.net" description="Benchmark" network="Bench">
 <bind address="{ip}" port="{port}" type="clients">
@@ -15,6 +19,26 @@ pub fn config(address: SocketAddr) -> String {
          fakelag="no" threshold="1000000" commandrate="1000000000"
          hardsendq="64M" softsendq="64M" recvq="1M"
          localmax="1000000" globalmax="1000000" limit="1000000" maxconnwarn="no">
-"#
+{modules}"#
     )
+}
+
+fn modules(site: &Site, dialect: Dialect) -> String {
+    match dialect {
+        Dialect::Plain => String::new(),
+        // With `message-tags` Ermine sends a `msgid`, so InspIRCd must too.
+        Dialect::MixedCapabilities => ["cap", "ircv3_servertime", "ircv3_ctctags", "ircv3_msgid"]
+            .map(|name| format!("<module name=\"{name}\">\n"))
+            .concat(),
+        Dialect::Tls => format!(
+            r#"<module name="ssl_gnutls">
+<sslprofile name="clients" provider="gnutls" certfile="{}" keyfile="{}" requestclientcert="no">
+<bind address="{}" port="{}" type="clients" sslprofile="clients">
+"#,
+            site.path(CERTIFICATE).display(),
+            site.path(KEY).display(),
+            site.ports.tls.ip(),
+            site.ports.tls.port(),
+        ),
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
-use std::net::{SocketAddr, TcpStream};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
@@ -16,24 +16,43 @@ use crate::usage::ProcessTree;
 
 const LOG_TAIL_LINES: usize = 15;
 
+#[derive(Clone, Copy)]
+pub struct Ports {
+    pub plain: SocketAddr,
+    pub tls: SocketAddr,
+    pub admin: SocketAddr,
+    pub link: SocketAddr,
+}
+
+impl Ports {
+    /// All are held at once, so that they differ.
+    pub fn free(nodes: usize) -> io::Result<Vec<Self>> {
+        let held = (0..4 * nodes).map(|_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)));
+        let held = held.collect::<io::Result<Vec<_>>>()?;
+        let free = held.iter().map(TcpListener::local_addr).collect::<io::Result<Vec<_>>>()?;
+        let ports = |&[plain, tls, admin, link]: &[_; 4]| Self { plain, tls, admin, link };
+        Ok(free.as_chunks().0.iter().map(ports).collect())
+    }
+}
+
 /// A program and the folder that it runs in. Dropping it removes the folder.
 pub struct Site {
-    pub address: SocketAddr,
+    pub ports: Ports,
     program: PathBuf,
     patience: Duration,
     folder: TempDir,
 }
 
 impl Site {
-    pub fn new(program: &Path, address: SocketAddr, patience: Duration) -> Result<Self> {
+    pub fn new(program: &Path, ports: Ports, patience: Duration) -> Result<Self> {
         let program = fs::canonicalize(program).with_context(|| {
             format!("cannot find {}; `make bench` provides both servers", program.display())
         })?;
         let folder = tempfile::Builder::new().prefix("ermine-bench-").tempdir()?;
-        Ok(Self { address, program, patience, folder })
+        Ok(Self { ports, program, patience, folder })
     }
 
-    fn path(&self, name: &str) -> PathBuf {
+    pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
 
@@ -94,7 +113,7 @@ impl Server {
     /// An open port is not enough: a server may bind it first and load the rest of itself later,
     /// which would count as its clients' memory.
     fn ping(&self) -> io::Result<()> {
-        let mut stream = TcpStream::connect_timeout(&self.site.address, self.site.patience)?;
+        let mut stream = TcpStream::connect_timeout(&self.site.ports.plain, self.site.patience)?;
         stream.set_read_timeout(Some(self.site.patience))?;
         stream.write_all(b"PING :ready\r\n")?;
         stream.read_exact(&mut [0])
@@ -109,7 +128,10 @@ impl Server {
         let log = fs::read(self.site.path("log")).unwrap_or_default();
         let log = String::from_utf8_lossy(&log);
         let skipped = log.lines().count().saturating_sub(LOG_TAIL_LINES);
-        log.lines().skip(skipped).map(|line| format!("\n  {}: {line}", self.site.address)).collect()
+        log.lines()
+            .skip(skipped)
+            .map(|line| format!("\n  {}: {line}", self.site.ports.plain))
+            .collect()
     }
 }
 

@@ -1,5 +1,6 @@
 //! The real generator against a small server that behaves, and one that does not.
 
+mod crowd;
 mod relay;
 
 use std::process::{Command, Output};
@@ -22,16 +23,55 @@ fn assert_fails(fault: Fault, options: &str, reasons: &[&str]) {
     assert!(output.stdout.is_empty(), "a failed run has no figures");
 }
 
+fn figure(output: &Output, scenario: &str, label: &str) -> f64 {
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let table = String::from_utf8_lossy(&output.stdout);
+    let mut rows = table.lines().map(|row| row.split('|').map(str::trim).collect::<Vec<_>>());
+    let row = rows.find(|cells| cells[1..3] == [scenario, label]).expect(&table);
+    row[3].replace(',', "").parse().unwrap()
+}
+
 #[test]
 fn a_faithful_server_gets_figures_for_every_scenario() {
     let output = generate(Fault::None, "--patience=60");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let table = String::from_utf8(output.stdout).unwrap();
-    for scenario in ["fanout", "direct", "paced"] {
-        let row = |line: &&str| line.contains(scenario) && line.contains("deliveries per second");
-        let rate = table.lines().find(row).and_then(|row| row.split('|').nth(3)).expect(&table);
-        assert!(rate.trim().replace(',', "").parse::<u64>().unwrap() > 0, "{table}");
+    for scenario in ["fanout", "direct", "paced", "fanout-caps"] {
+        assert!(figure(&output, scenario, "deliveries per second") > 0.0);
     }
+    assert_eq!(figure(&output, "storm", "clients refused"), 0.0);
+    let progress = String::from_utf8(output.stderr).unwrap();
+    assert!(progress.starts_with("[1/5] fanout, connecting\n"), "{progress}");
+    assert!(!progress.contains(['\r', '\x1b']), "{progress}");
+}
+
+#[test]
+fn a_storm_counts_a_refusal_and_goes_on() {
+    let output = generate(Fault::Full, "--scenarios=storm");
+    assert_eq!(figure(&output, "storm", "clients refused"), 1.0);
+    assert!(String::from_utf8_lossy(&output.stderr).contains("Server is full"));
+}
+
+#[test]
+fn the_bystander_feels_a_stall() {
+    let output = generate(Fault::Freeze, "--scenarios=storm");
+    let worst = figure(&output, "storm", "bystander's worst delay, ms");
+    assert!(worst > relay::FREEZE.as_millis() as f64 * 0.9, "{worst}");
+}
+
+#[test]
+fn ignored_capabilities_fail_the_run() {
+    assert_fails(Fault::Untagged, "--scenarios=fanout-caps", &["the wrong tags"]);
+}
+
+#[test]
+fn a_server_that_does_not_start_misses_its_targets_and_the_rest_are_tried() {
+    let output = Command::new(env!("CARGO_BIN_EXE_ermine-bench"))
+        .args(["compare", "--servers=ermine", "--ermine=/bin/false", "--scale=0.01"])
+        .arg("--scenarios=idle,stall-list")
+        .output()
+        .unwrap();
+    let report = String::from_utf8(output.stdout).unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert_eq!(report.matches("missed: failed").count(), 2, "{report}");
 }
 
 #[test]

@@ -1,9 +1,12 @@
 //! The least of an IRC server, which can be told to mishandle one message.
 
 use std::io::{BufRead, BufReader, Write};
-use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 use std::thread;
+use std::time::Duration;
+
+pub const FREEZE: Duration = Duration::from_millis(300);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Fault {
@@ -15,12 +18,19 @@ pub enum Fault {
     Garble,
     Refuse,
     Mute,
+    /// Grants capabilities, and sends no tags.
+    Untagged,
+    /// Turns away the client whose nick ends in `-7`.
+    Full,
+    /// Stops everyone for [`FREEZE`] at the first QUIT.
+    Freeze,
 }
 
 struct Client {
     stream: TcpStream,
     nick: String,
     channel: String,
+    wants_tags: bool,
     held: Option<String>,
 }
 
@@ -38,8 +48,14 @@ pub fn start(fault: Fault) -> SocketAddr {
         for (client, stream) in listener.incoming().map_while(Result::ok).enumerate() {
             let lines = BufReader::new(stream.try_clone().unwrap()).lines();
             let _ = stream.set_nodelay(true);
-            let (nick, channel) = Default::default();
-            relay.lock().unwrap().clients.push(Client { stream, nick, channel, held: None });
+            let (nick, channel, wants_tags) = Default::default();
+            relay.lock().unwrap().clients.push(Client {
+                stream,
+                nick,
+                channel,
+                wants_tags,
+                held: None,
+            });
             let relay = Arc::clone(&relay);
             thread::spawn(move || {
                 for line in lines.map_while(Result::ok) {
@@ -59,6 +75,17 @@ impl Relay {
     fn handle(&mut self, client: usize, line: &str) {
         match line.split_once(' ').unwrap() {
             _ if self.fault == Fault::Mute => {}
+            ("CAP", _) => self.clients[client].wants_tags = self.fault != Fault::Untagged,
+            ("NICK", nick) if self.fault == Fault::Full && nick.ends_with("-7") => {
+                self.send(client, "ERROR :Server is full");
+            }
+            ("QUIT", _) => {
+                if self.fault == Fault::Freeze {
+                    self.fault = Fault::None;
+                    thread::sleep(FREEZE);
+                }
+                let _ = self.clients[client].stream.shutdown(Shutdown::Both);
+            }
             ("NICK", nick) => self.clients[client].nick = nick.into(),
             // Nobody is welcomed without answering a PING.
             ("USER", _) => self.send(client, "PING :cookie"),
@@ -68,6 +95,9 @@ impl Relay {
                 self.clients[client].channel = channel.into();
                 self.send(client, &format!(":relay 366 you {channel} :End"));
             }
+            ("PRIVMSG", rest) if matches!(self.fault, Fault::Full | Fault::Freeze) => {
+                self.deliver(client, rest);
+            }
             ("PRIVMSG", rest) => self.mishandle(client, rest),
             _ => panic!("unexpected line {line:?}"),
         }
@@ -76,7 +106,9 @@ impl Relay {
     fn mishandle(&mut self, sender: usize, message: &str) {
         let held = self.clients[sender].held.take();
         match std::mem::replace(&mut self.fault, Fault::None) {
-            Fault::None => self.deliver(sender, message),
+            Fault::None | Fault::Untagged | Fault::Full | Fault::Freeze => {
+                self.deliver(sender, message)
+            }
             Fault::Drop | Fault::Mute => {}
             Fault::Repeat => (0..2).for_each(|_| self.deliver(sender, message)),
             Fault::Swap => self.clients[sender].held = Some(message.into()),
@@ -93,7 +125,8 @@ impl Relay {
         let line = format!(":{}!u@h PRIVMSG {message}", self.clients[sender].nick);
         for (index, client) in self.clients.iter().enumerate() {
             if index != sender && (client.nick == target || client.channel == target) {
-                self.send(index, &line);
+                let tags = if client.wants_tags { "@time=now " } else { "" };
+                self.send(index, &format!("{tags}{line}"));
             }
         }
     }
