@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 /// The body of `POST /api/v1/session`.
@@ -33,18 +33,18 @@ pub struct Session {
 #[derive(Clone, Deserialize, ToSchema)]
 pub struct Post {
     /// Up to 64 bytes. One that was seen before is acknowledged and not run again.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "text_or_number")]
     pub id: Option<String>,
     pub command: String,
     #[serde(default)]
     pub to: Option<String>,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "or_default")]
     pub params: Vec<String>,
     /// Lines of text. A PRIVMSG or NOTICE may have several, and any other command one.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "or_default")]
     pub body: Vec<String>,
     /// IRCv3 client tags, such as `+draft/reply`.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "or_default")]
     pub meta: BTreeMap<String, String>,
 }
 
@@ -109,4 +109,18 @@ pub struct Messages {
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Failure {
     pub error: String,
+}
+
+/// Many languages write an empty list as null.
+fn or_default<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(
+    from: D,
+) -> Result<T, D::Error> {
+    Option::deserialize(from).map(Option::unwrap_or_default)
+}
+
+fn text_or_number<'de, D: Deserializer<'de>>(from: D) -> Result<Option<String>, D::Error> {
+    match serde_json::Value::deserialize(from)? {
+        serde_json::Value::Number(number) => Ok(Some(number.to_string())),
+        other => Option::deserialize(other).map_err(serde::de::Error::custom),
+    }
 }

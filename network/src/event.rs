@@ -154,6 +154,8 @@ pub enum Action {
         is_secure: bool,
         #[cbor(n(3), default)]
         is_absent: bool,
+        #[n(4)]
+        cloak: Option<Host>,
     },
     /// It never removes the user, since an `Attach` may be on its way. Only `Quit` does.
     #[n(14)]
@@ -188,9 +190,8 @@ pub enum Action {
     /// Removes the rule that was written with this stamp, and not one that has replaced it.
     #[n(25)]
     ExpireRule(#[n(0)] RuleKey, #[n(1)] Stamp),
-    /// The node that it names is to tell the origin once it has applied this.
     #[n(26)]
-    Session(#[n(0)] Box<SessionChange>, #[n(1)] Option<NodeId>),
+    Session(#[n(0)] Box<SessionChange>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -29,7 +29,7 @@ impl Network {
         why: Departure<'_>,
         observer: &mut impl Observer,
     ) {
-        let has_session = self.has_session(id);
+        let has_session = self.sessions_of(id).next().is_some();
         let Some(user) = self.facts.users.get_mut(&id) else { return };
         if user.attachments.is_empty() && !user.is_always_on() && !has_session {
             self.indexes.orphans.insert(id);

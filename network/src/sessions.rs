@@ -3,8 +3,7 @@
 use minicbor::{Decode, Encode};
 
 use crate::lww::Lww;
-use crate::records::AccountId;
-use crate::{AttachmentId, Departure, Event, EventId, Network, Observer, UserId};
+use crate::{AttachmentId, Departure, Event, EventId, Network, Observer, Stamp, UserId};
 
 const MAX_POSTS: usize = 256;
 const MAX_BOOKMARKS: usize = 8;
@@ -20,12 +19,17 @@ pub struct Holder {
     pub user: UserId,
     #[n(1)]
     pub attachment: AttachmentId,
-    /// The account that the session itself has proved a right to.
+    /// The user's login as the session knew it. A later one is someone else's doing.
     #[n(2)]
-    pub account: Option<AccountId>,
+    pub login: Stamp,
     /// What they mean is the ircd's business.
     #[n(3)]
     pub caps: u64,
+    #[n(4)]
+    pub is_secure: bool,
+    /// Milliseconds since 1970, or 0 if it never has.
+    #[n(5)]
+    pub moved_at: u64,
 }
 
 /// What a client has had, if it has had the message with this number.
@@ -93,10 +97,11 @@ impl Network {
         self.facts.sessions.iter().map(|(id, session)| (*id, session))
     }
 
-    /// Such a user outlasts its connections, unseen, until the session is resumed or ended.
-    pub(crate) fn has_session(&self, user: UserId) -> bool {
-        let mut from = self.indexes.sessions.range((user, SessionId(EventId::default()))..);
-        from.next().is_some_and(|entry| entry.0 == user)
+    /// A user who has any outlasts its connections, unseen, until they are resumed or ended.
+    pub fn sessions_of(&self, user: UserId) -> impl Iterator<Item = (SessionId, Holder)> {
+        let from = self.indexes.sessions.range((user, SessionId(EventId::default()))..);
+        let ids = from.take_while(move |entry| entry.0 == user).map(|entry| entry.1);
+        ids.filter_map(|id| Some((id, self.session(id)?.holder())))
     }
 
     pub(crate) fn change_session(

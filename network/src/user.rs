@@ -52,6 +52,9 @@ pub struct Attachment {
     /// Nobody is at it, so it does not make its user present.
     #[cbor(n(4), default)]
     pub is_absent: bool,
+    /// That of its address, if it is not the connection that made the user.
+    #[n(5)]
+    pub cloak: Option<Box<Host>>,
 }
 
 /// An account, as it was when a user logged in to it.
@@ -188,6 +191,11 @@ impl User {
         let imposed = self.rarities.as_ref().and_then(|it| it.imposed_host.value.as_ref());
         let Identity { cloak, host, .. } = &self.identity;
         [imposed, self.virtual_host(), cloak.as_ref(), Some(host)].into_iter().flatten()
+    }
+
+    /// That of its latest connection or, with none, of the one that made it.
+    pub fn address(&self) -> IpAddr {
+        self.attachments.last().map_or(self.identity.address, |attachment| attachment.address)
     }
 
     /// That of its account.

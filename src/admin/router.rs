@@ -110,6 +110,12 @@ async fn guard(
 
 async fn read(name: String, request: Request) -> Result<Input, Rejection> {
     let uri = request.uri().clone();
+    // A `dry_run` in the wrong place must not go unnoticed.
+    let mut keys = uri.query().unwrap_or_default().split('&').filter_map(|it| it.split('=').next());
+    if !request.method().is_safe() && keys.any(|key| !["", "reason"].contains(&key)) {
+        let error = "a change takes only `reason` in the query; give the rest in the body";
+        return Err(Rejection::new(StatusCode::BAD_REQUEST, error));
+    }
     let body = timeout(BODY_TIMEOUT, to_bytes(request.into_body(), MAX_BODY_LEN))
         .await
         .map_err(|_| Rejection::new(StatusCode::REQUEST_TIMEOUT, "the body took too long"))?

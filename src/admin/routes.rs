@@ -25,6 +25,7 @@ pub struct Why {
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 struct Kill {
     nick: String,
     /// Shown to the user, and in the audit log.
@@ -33,6 +34,7 @@ struct Kill {
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 struct SetLockdown {
     on: bool,
     #[expect(dead_code, reason = "it is read as a `Why`")]
@@ -50,6 +52,7 @@ struct Reload {
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 struct NewToken {
     name: String,
     access: Access,

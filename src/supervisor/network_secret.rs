@@ -10,6 +10,7 @@ use super::Supervisor;
 use crate::secrets;
 
 const FILE: &str = "network.secret";
+const FORMER_FILE: &str = "network.secret.old";
 
 /// It is made if it is missing.
 pub fn load(data_dir: &Path) -> anyhow::Result<String> {
@@ -33,9 +34,15 @@ pub fn load(data_dir: &Path) -> anyhow::Result<String> {
 impl Supervisor {
     pub fn adopt_secret(&mut self, secret: String) {
         let folder = self.data_dir.path();
-        if fs::read_to_string(folder.join(FILE)).ok().is_none_or(|held| held.trim() != secret) {
-            match secrets::write(&folder, FILE, &secret) {
-                Ok(()) => tracing::info!("{FILE} now holds the network's secret"),
+        let held = fs::read_to_string(folder.join(FILE)).unwrap_or_default();
+        if held.trim() != secret {
+            // It may be the last copy of the key that stored bans on cloaks were made with.
+            let kept = secrets::write(&folder, FORMER_FILE, held.trim());
+            match kept.and_then(|()| secrets::write(&folder, FILE, &secret)) {
+                Ok(()) => tracing::warn!(
+                    "{FILE} now holds the network's secret; if this machine was in the network \
+                     before, every cloak has changed, and the former secret is in {FORMER_FILE}"
+                ),
                 Err(error) => tracing::warn!("cannot keep the network's secret in {FILE}: {error}"),
             }
         }

@@ -1,6 +1,8 @@
 //! Abuse controls where they meet storage, DNS and other nodes.
 
-use crate::harness::{Client, Cluster, Dial, DnsServer, PASSWORD, Server, Site, converge};
+use crate::harness::{
+    Client, Cluster, Dial, DnsServer, Outcome, PASSWORD, Server, Site, converge, wait_for,
+};
 
 fn from(server: &Server, address: &str) -> Client {
     Dial::to(server.site.plain).source(address).plain()
@@ -71,4 +73,27 @@ fn blocklists_refuse_or_ask_for_an_account() {
     ann.send(&format!("PASS ann:{PASSWORD}\r\nNICK ann\r\nUSER a 0 * a"));
     ann.skip_to("001 ann :*");
     from(&server, "127.0.0.4").register("bob");
+}
+
+#[test]
+fn what_an_operator_has_services_do_is_audited_even_if_it_hangs_up() {
+    let site = Site::new().managed();
+    let hash = Outcome::of(site.command(&["hash-password"]), b"sesame").succeeds();
+    let site =
+        site.section(&format!("[[oper]]\nname = 'admin'\npassword_hash = '{}'", hash.trim()));
+    let server = site.start();
+    server.member("bob");
+    let mut op = server.user("op");
+    op.send("OPER admin sesame");
+    op.skip_to(":op!* MODE op +o");
+    op.send("NS SASET PASSWORD bob another-password");
+    drop(op);
+    let admin = server.admin();
+    let entry = wait_for("the entry", || {
+        Some(admin.get("audit")["items"][0].clone()).filter(|it| it["action"] == "services")
+    });
+    assert!(entry["who"].as_str().unwrap().starts_with("admin (op!"), "{entry}");
+    assert!(
+        entry["what"].as_str().unwrap().contains("bob") && !entry.to_string().contains("another")
+    );
 }

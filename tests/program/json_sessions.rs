@@ -7,7 +7,9 @@ use std::thread;
 use serde_json::{Value, json};
 
 use crate::crash::kill;
-use crate::harness::{Admin, Cluster, Outcome, Server, Site, converge, free_port, wait_until};
+use crate::harness::{
+    Admin, Cluster, Outcome, PASSWORD, Server, Site, converge, free_port, wait_until,
+};
 use crate::management_access::operations;
 
 fn with_web(site: Site) -> Site {
@@ -162,7 +164,7 @@ fn moves_when(lose: impl FnOnce(&mut [Server; 3])) {
     bob.send("PRIVMSG #a :again");
     assert_eq!(eve.until("again"), ["again"]);
     eve.http.call("DELETE session", Value::Null).is(200);
-    bob.skip_to(":eve!* QUIT :Client quit");
+    bob.skip_to(":eve!* QUIT :Connection closed");
     converge([&net.nodes[0], &net.nodes[2]]);
 }
 
@@ -186,15 +188,68 @@ fn a_session_moves_when_its_node_is_stopped() {
 }
 
 #[test]
-fn a_session_that_nobody_resumes_ends() {
+fn a_session_that_nobody_resumes_ends_for_good() {
     let mut net = Cluster::start(|site| with_web(site).set("limits.session_timeout", "2s"));
     let mut eve = Script::seated(&net.nodes[1], "eve");
-    net.nodes[1].ermine(&["stop"]).succeeds();
-    net.nodes[1].wait_for_exit();
-    let digest = net.nodes[0].status()["state_digest"].clone();
-    wait_until("the session to end", || net.nodes[0].status()["state_digest"] != digest);
+    net.nodes[1].kill();
+    wait_until("the time-out", || net.nodes[0].peer("b.test")["silent_ms"].as_u64() > Some(3_000));
     eve.http.address = web_address(&net.nodes[0]);
     eve.http.call("GET messages", Value::Null).is(401);
+    net.nodes[1].start_again();
+    converge(&net.nodes);
+    eve.http.call("GET messages", Value::Null).is(401);
+}
+
+#[test]
+fn a_session_may_ask_another_node_each_time() {
+    let net = Cluster::start(with_web);
+    let addresses = net.nodes.each_ref().map(web_address);
+    let mut bob = net.nodes[0].user("bob");
+    bob.join("#a");
+    converge(&net.nodes);
+    let mut eve = Script::seated(&net.nodes[1], "eve");
+    bob.skip_to(":eve!* JOIN #a");
+    for number in 0..30 {
+        bob.send(&format!("PRIVMSG #a :{number}"));
+        eve.http.address = addresses[number % 3];
+        assert_eq!(eve.until(&number.to_string()), [number.to_string()]);
+    }
+    assert_eq!(bob.sync(), [""; 0]);
+}
+
+#[test]
+fn a_move_tells_of_what_history_no_longer_holds() {
+    let mut net = Cluster::start(|site| with_web(site).set("history.recent_size_each", "2KiB"));
+    let mut bob = net.nodes[0].user("bob");
+    bob.join("#a");
+    converge(&net.nodes);
+    let mut eve = Script::seated(&net.nodes[1], "eve");
+    net.nodes[1].kill();
+    (0..50).for_each(|number| bob.send(&format!("PRIVMSG #a :{number}")));
+    bob.sync();
+    eve.http.address = web_address(&net.nodes[0]);
+    assert_eq!(eve.poll()["messages"][1]["params"][0], "MESSAGES_LOST");
+}
+
+#[test]
+fn an_accounts_owner_can_end_a_session_whose_node_is_lost() {
+    let mut net = Cluster::start(with_web);
+    let mut ann = net.nodes[0].member("ann");
+    let login = json!({"nick": "ann", "account": "ann", "password": PASSWORD});
+    converge(&net.nodes);
+    let [mut closed, mut outdated] = [(); 2].map(|()| Script::open(&net.nodes[1], login.clone()));
+    net.nodes[1].kill();
+    ann.send("NS CONNECTIONS");
+    let listed = ann.skip_to("* on b.test *");
+    let name = listed.split(':').nth(2).unwrap();
+    ann.send(&format!("NS CONNECTIONS CLOSE {name}"));
+    ann.skip_to("*has been closed*");
+    closed.http.address = web_address(&net.nodes[0]);
+    closed.http.call("GET messages", Value::Null).is(401);
+    ann.send(&format!("NS LOGOUT\r\nNS IDENTIFY ann {PASSWORD}"));
+    ann.skip_to("900 *");
+    outdated.http.address = closed.http.address;
+    outdated.http.call("GET messages", Value::Null).is(401);
 }
 
 #[test]

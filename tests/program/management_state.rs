@@ -85,6 +85,9 @@ fn a_ban_is_tried_then_made_then_lifted() {
     assert!(tried.contains("would hit 1: spammer"), "{tried}");
     let trial = json!({"kind": "kline", "pattern": "*@127.0.9.2", "reason": "a", "dry_run": true});
     assert_eq!(admin.call("POST bans", trial).is(200)["hits"], 1);
+    let real = json!({"kind": "dline", "pattern": "127.0.9.2", "reason": "a"});
+    admin.call("POST bans?dry_run=true", real).fails_with(400, "in the body");
+    admin.call("POST kill", json!({"nick": "spammer", "dry_run": true})).fails_with(400, "dry_run");
     assert!(spammer.sync().is_empty() && admin.list("bans", "id").is_empty());
 
     server.ermine(&ban).succeeds();

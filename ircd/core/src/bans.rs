@@ -108,14 +108,17 @@ pub fn list_entry(typed: &str) -> Option<String> {
     is_storable(&entry).then_some(entry)
 }
 
-/// The host part may also match the address, as text or as a CIDR range.
+/// The host part may also match any connection's cloak, or its address as text or as a CIDR range.
 pub fn mask_matches(mapping: CaseMapping, entry: &str, user: &User) -> bool {
     let ((nick, username, host), identity) = (mask::split(entry), &user.identity);
+    let fits = |name: &Host| mask::matches(mapping, host, name);
+    let holds = |address| mask::range_holds(host, address) || fits(&Host::from(address));
+    let mut others = user.attachments().iter().filter(|it| it.address != identity.address);
     mask::matches(mapping, nick, user.nick())
         && mask::matches(mapping, username, &identity.username)
-        && (user.hosts().any(|it| mask::matches(mapping, host, it))
-            || mask::matches(mapping, host, &Host::from(identity.address))
-            || mask::range_holds(host, identity.address))
+        && (user.hosts().any(fits)
+            || holds(identity.address)
+            || others.any(|it| holds(it.address) || it.cloak.as_deref().is_some_and(fits)))
 }
 
 fn entry_matches(network: &Network, entry: &str, user: &User) -> bool {

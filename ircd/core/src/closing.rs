@@ -108,6 +108,7 @@ impl Core {
         self.disconnect_together(self.local.connections.ids(), &reason);
         self.hand_over_now();
         self.local.shutdown = Some(reason);
+        self.tick_sessions();
     }
 
     /// Closes the connection whose report caused a panic, which may have been its opening.

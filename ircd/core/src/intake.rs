@@ -133,7 +133,7 @@ impl Core {
     }
 
     /// A script may write its whole conversation and hang up before any of it has had its turn.
-    fn take_hangup(&mut self, id: ConnectionId, reason: &str) {
+    pub(crate) fn take_hangup(&mut self, id: ConnectionId, reason: &str) {
         let Some(connection) = self.local.connections.get_mut(id) else { return };
         connection.is_cut_off = reason != CLOSED_BY_CLIENT;
         if connection.backlog.lines.is_empty() {

@@ -76,7 +76,8 @@ impl Core {
     }
 
     pub fn step(&mut self, now: Now, input: Input<'_>, out: &mut dyn Outputs) {
-        self.local.now = now;
+        let before = std::mem::replace(&mut self.local.now, now);
+        self.note_gap(now.steady.saturating_sub(before.steady));
         if !std::mem::replace(&mut self.local.has_stepped, true) {
             self.settle();
         }

@@ -177,7 +177,10 @@ impl Context<'_> {
             return Ok(());
         }
         let shared = login.as_ref().and_then(|it| presence::user_to_join(self.network(), it));
-        if let Some(user) = shared.map(|user| user.id) {
+        if let Some(notice) = shared.and_then(|user| self.core.kline_on(user, identity.address)) {
+            self.ban(notice);
+            return Ok(());
+        } else if let Some(user) = shared.map(|user| user.id) {
             let wishes = self.end_registration();
             self.attach_to(user);
             self.fulfil(wishes)?;

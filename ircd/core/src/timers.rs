@@ -87,8 +87,7 @@ impl Core {
         } else if connection.user().is_none() {
             self.drop_client(id, Counted::SlowToRegister, "Registration timed out");
         } else if connection.is_session {
-            self.local.sessions.abandon(id);
-            self.drop_client(id, Counted::IdleSession, "Session timed out");
+            self.end_idle_session(id);
         } else if connection.pinged.is_some() {
             let seconds = now.saturating_sub(connection.last_heard) / 1000;
             self.drop_client(id, Counted::Silent, &format!("Ping timeout: {seconds} seconds"));

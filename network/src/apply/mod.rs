@@ -45,8 +45,8 @@ impl Network {
                 self.set_modes(event, *channel, by, changes, observer)
             }
             Action::Registry(term, change) => self.change_registry(event, *term, change, observer),
-            Action::Attach { user, address, is_secure, is_absent } => {
-                self.attach(event, *user, *address, *is_secure, *is_absent, observer);
+            Action::Attach { user, address, is_secure, is_absent, cloak } => {
+                self.attach(event, *user, (*address, cloak), *is_secure, *is_absent, observer);
             }
             Action::Detach { user, attachment, reason } => {
                 self.detach(*user, *attachment, reason, observer);
@@ -64,7 +64,7 @@ impl Network {
             Action::ExpireRule(key, stamp) => {
                 self.write_rule(event, (key, stamp.next()), None, observer);
             }
-            Action::Session(change, _) => self.change_session(event, change, observer),
+            Action::Session(change) => self.change_session(event, change, observer),
             Action::Restore(name, saved) => self.restore(event, name, saved),
             Action::Signal(signal) if !self.is_hidden(event.id.node) => {
                 observer.see(self, Change::Signal(signal))

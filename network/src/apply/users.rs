@@ -56,14 +56,14 @@ impl Network {
             visible: false,
         };
         self.facts.users.insert(id, Box::new(user));
-        self.attach(event, id, identity.address, modes.contains(SECURE), false, observer);
+        self.attach(event, id, (identity.address, &None), modes.contains(SECURE), false, observer);
     }
 
     pub(super) fn attach(
         &mut self,
         event: &Event,
         id: UserId,
-        address: IpAddr,
+        (address, cloak): (IpAddr, &Option<Host>),
         is_secure: bool,
         is_absent: bool,
         observer: &mut impl Observer,
@@ -76,6 +76,7 @@ impl Network {
             address,
             is_secure,
             is_absent,
+            cloak: cloak.clone().map(Box::new),
         };
         if let (Err(at), false) = (user.attachments.binary_search(&new), has_ended) {
             // Most users only ever have one.

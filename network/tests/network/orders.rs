@@ -31,7 +31,14 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
     let session = SessionId(pick(|a| matches!(a, Action::Session(..))));
     match rng.u8(..49) {
         43.. => {
-            let holder = Holder { user, attachment, account: None, caps: rng.u64(..2) };
+            let holder = Holder {
+                user,
+                attachment,
+                login: Default::default(),
+                caps: rng.u64(..2),
+                is_secure: false,
+                moved_at: 0,
+            };
             let change = match rng.u8(..7) {
                 0..3 => SessionChange::Open(holder),
                 3 => SessionChange::Hold(session, holder),
@@ -39,7 +46,7 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
                 5 => SessionChange::Read(session, Bookmark { number: rng.u64(..4), seen: vec![] }),
                 _ => SessionChange::End(session),
             };
-            Action::Session(Box::new(change), None)
+            Action::Session(Box::new(change))
         }
         37..40 => {
             let (reason, setter, expires) =
@@ -67,6 +74,7 @@ fn odd(rng: &mut Rng, past: &[Event], network: &Network) -> Action {
             Action::Rename(Box::new(network.renaming(channel, name, server(), String::new())))
         }),
         18 | 19 => Action::Attach {
+            cloak: None,
             user,
             address: [192, 0, 2, 9].into(),
             is_secure: rng.bool(),

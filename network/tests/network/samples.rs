@@ -68,6 +68,7 @@ pub fn events() -> Vec<Event> {
         away(ann, "Out"),
         restore("#b"),
         Action::Attach {
+            cloak: None,
             user: ann,
             address: [192, 0, 2, 9].into(),
             is_secure: true,

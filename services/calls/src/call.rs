@@ -61,6 +61,9 @@ pub struct Caller {
     /// The account's, when the call was made. A reset since then has ended the login.
     #[n(6)]
     pub generation: u32,
+    /// How the audit log names it, if it is an operator.
+    #[n(7)]
+    pub operator: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
@@ -225,9 +228,6 @@ pub enum Effect {
     /// Closes the one of this name.
     #[n(9)]
     CloseConnection(#[n(0)] String),
-    /// Records that the caller did this as an operator.
-    #[n(10)]
-    Audit(#[n(0)] String),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -36,6 +36,9 @@ pub enum FromServices {
     /// Each that is stored, before every `Ready`.
     #[n(7)]
     Rule(#[n(0)] RuleKey, #[n(1)] Rule),
+    /// This operator has done this. It is sent once, whatever becomes of the caller.
+    #[n(8)]
+    Audit(#[n(0)] String, #[n(1)] String),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

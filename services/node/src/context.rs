@@ -96,6 +96,7 @@ pub struct Decision {
     pub change_is_optional: bool,
     /// What the receipt says in place of an answer that holds a secret.
     pub stored_notice: Option<String>,
+    pub operator_action: Option<String>,
 }
 
 pub struct Context<'a> {
@@ -168,9 +169,9 @@ impl<'a> Context<'a> {
         self.decision.answer.effects.push(effect);
     }
 
-    /// The caller's node records it, once the change is stored.
+    /// Audited once the change is stored.
     pub fn log_operator(&mut self, action: String) {
-        self.decision.answer.effects.push(Effect::Audit(action));
+        self.decision.operator_action = Some(action);
     }
 
     /// The caller's account. Its node may not have heard yet that it was dropped, suspended or reset.

@@ -1,6 +1,8 @@
 //! A new rule meets those who are already here. Operators are spared, so that they can undo it.
 
-use ermine_network::{Action, Rule, RuleKey, RuleKind, User};
+use std::net::Ipv4Addr;
+
+use ermine_network::{Action, Rule, RuleKey, RuleKind, User, UserId};
 use ermine_proto::Reply;
 
 use super::gate::{BANNED, ban_notice};
@@ -31,6 +33,9 @@ impl Core {
     fn enforce_ban(&mut self, key: &RuleKey, rule: &Rule) {
         let (network, ban) = (&self.network, Ban::of(&key.pattern));
         let hit = self.local.connections.iter().filter(|(_, connection)| {
+            if !ban.may_hit(connection.address, connection.account.is_some()) {
+                return false;
+            }
             let suspect = match connection.user().and_then(|id| network.user(id)) {
                 Some(user) if !user.has_mode(OPERATOR) => Suspect::of(user, connection.address),
                 None if key.kind == RuleKind::Dline => Suspect::at(connection.address),
@@ -43,12 +48,19 @@ impl Core {
         }
         if matches!(ban, Ban::Account(_)) {
             let always_on = self.network.users_after(None).filter(|user| user.is_always_on());
-            let hit =
-                always_on.filter(|it| !it.has_mode(OPERATOR) && ban.hits_user(&self.network, it));
-            let hit = hit.filter(|user| !user.is_connected());
-            for user in Vec::from_iter(hit.map(|user| user.id)) {
-                self.emit(Action::Quit { user, reason: BANNED.into(), killer: None });
-            }
+            let hit = always_on.filter(|user| ban.hits_user(&self.network, user));
+            Vec::from_iter(hit.map(|user| user.id)).into_iter().for_each(|id| self.review_user(id));
+        }
+    }
+
+    /// For a user with no connection. A ban on an address leaves it to come back from another.
+    pub(crate) fn uphold_account_bans(&mut self, user: UserId) {
+        let account = self.network.user(user).and_then(User::account);
+        let suspect =
+            Suspect { account, hosts: Vec::new(), ..Suspect::at(Ipv4Addr::UNSPECIFIED.into()) };
+        let is_of_account = |pattern: &str| matches!(Ban::of(pattern), Ban::Account(_));
+        if self.ban_among(RuleKind::Kline, &suspect, is_of_account).is_some() {
+            self.emit(Action::Quit { user, reason: BANNED.into(), killer: None });
         }
     }
 

@@ -57,7 +57,14 @@ impl Alarms {
 
 /// Spammers put these between letters, where readers do not see them.
 fn is_unseen(c: char) -> bool {
-    matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}'..='\u{2064}' | '\u{feff}')
+    (c.is_control() && c != '\n')
+        || matches!(
+            c,
+            '\u{ad}' | '\u{34f}' | '\u{61c}' | '\u{115f}' | '\u{1160}' | '\u{17b4}' | '\u{17b5}'
+        )
+        || matches!(c, '\u{180b}'..='\u{180f}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}')
+        || matches!(c, '\u{2060}'..='\u{206f}' | '\u{3164}' | '\u{fe00}'..='\u{fe0f}' | '\u{feff}')
+        || matches!(c, '\u{ffa0}' | '\u{e0000}'..='\u{e0fff}')
 }
 
 impl Context<'_> {
@@ -73,7 +80,7 @@ impl Context<'_> {
         {
             return Ok(());
         }
-        let plain = formatting::strip(text).replace(is_unseen, "");
+        let plain = formatting::strip(text).replace('\t', " ").replace(is_unseen, "");
         let filters = self.local().indexes.rules.filters.iter();
         let rules = filters.filter(|(_, regex)| regex.is_match(&plain)).filter_map(|(key, _)| {
             let rule = self.core.rule_in_force(key)?;
@@ -92,8 +99,9 @@ impl Context<'_> {
         let refusal = Reply::fail(command, "FILTERED").text(&reason);
         match sanction {
             Sanction::Report => return Ok(()),
-            Sanction::Block => {}
-            Sanction::Kill => {
+            // A client that was refused its real name would wait for a welcome in vain.
+            Sanction::Block if self.connection().user().is_some() => {}
+            Sanction::Block | Sanction::Kill => {
                 self.reply(refusal.clone());
                 self.core.drop_client(self.id(), Counted::Filtered, "Stopped by a spam filter");
             }

@@ -40,7 +40,8 @@ impl Listed {
             listings.iter().any(|(zone, reply)| *zone == list.zone && counts(list, reply))
         });
         let list = lists.max_by_key(|list| list.action)?;
-        let default = || format!("Your address is listed in {}", list.zone);
+        // Not the zone, which may hold a subscriber's key.
+        let default = || "Your address is in a DNS blocklist".to_owned();
         Some(Self {
             may_log_in: list.action == BlocklistAction::RequireSasl,
             reason: list.reason.clone().unwrap_or_else(default),
@@ -62,7 +63,10 @@ impl Core {
     /// Of a connection from this address to a user that is already there.
     pub(crate) fn kline_on(&self, user: &ermine_network::User, address: IpAddr) -> Option<Reply> {
         let mut suspect = Suspect::of(user, address);
-        suspect.hosts.extend(self.cloak(address));
+        let account = user.login().and_then(|login| self.network.account(login.id));
+        suspect
+            .hosts
+            .extend(self.cloak(address).into_iter().chain(account.and_then(|it| it.host.clone())));
         self.ban_on(RuleKind::Kline, &suspect).map(ban_notice)
     }
 }
@@ -74,7 +78,7 @@ impl Context<'_> {
     }
 
     /// Why a client that has yet to be welcomed needs an account that it already has.
-    pub fn why_account_needed(&self) -> Option<(Counted, String)> {
+    fn why_account_needed(&self) -> Option<(Counted, String)> {
         let listed = self.connection().registration()?.listed.as_ref();
         let lockdown = || {
             let reason = self.core.rule_in_force(&LOCKDOWN)?.reason.as_str();
@@ -82,6 +86,18 @@ impl Context<'_> {
             Some((Counted::Lockdown, reason.into()))
         };
         listed.map(|listed| (Counted::Blocklisted, listed.reason.clone())).or_else(lockdown)
+    }
+
+    /// Why a client that has yet to be welcomed may not make an account.
+    pub fn why_not_enrol(&self) -> Option<String> {
+        let form = self.connection().registration()?;
+        let mut suspect = Suspect::at(form.address());
+        suspect.hosts.extend(form.host.clone().into_iter().chain(self.core.cloak(form.address())));
+        let username = form.ident.as_ref().or(form.names.as_ref().map(|names| &names.0));
+        suspect.username = username.map_or("", |name| name);
+        let ban =
+            self.core.ban_on(RuleKind::Kline, &suspect).map(|it| ban_notice(it).words().into());
+        ban.or_else(|| Some(self.why_account_needed()?.1))
     }
 
     /// The last check before the welcome. It closes the connection if that fails.

@@ -104,12 +104,23 @@ impl Core {
     }
 
     pub(super) fn ban_on(&self, kind: RuleKind, suspect: &Suspect<'_>) -> Option<&Rule> {
+        self.ban_among(kind, suspect, |_| true)
+    }
+
+    pub(super) fn ban_among(
+        &self,
+        kind: RuleKind,
+        suspect: &Suspect<'_>,
+        counts: impl Fn(&str) -> bool,
+    ) -> Option<&Rule> {
         let mapping = self.network.case_mapping();
         let ranges = std::iter::successors(Some(IpNet::from(suspect.address)), IpNet::supernet);
         let names = suspect.hosts.iter().map(|host| host.as_str()).chain(suspect.account);
         let names = names.flat_map(|name| Anchor::all_of(mapping.fold(name).as_str()));
         let anchors = ranges.map(Anchor::Range).chain(names);
-        self.find_rule(kind, anchors, |pattern| Ban::of(pattern).hits(mapping, suspect))
+        self.find_rule(kind, anchors, |pattern| {
+            counts(pattern) && Ban::of(pattern).hits(mapping, suspect)
+        })
     }
 
     /// Of a nick or a channel's name.

@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use super::filters;
 use crate::bans::is_storable;
 
-const ACCOUNT: &str = "account:";
+pub const ACCOUNT: &str = "account:";
 /// With fewer plain characters than this, a mask needs to be forced.
 const MIN_PLAIN: usize = 4;
 
@@ -37,6 +37,8 @@ impl<'a> Suspect<'a> {
         if address == user.identity.address {
             hosts.extend(user.hosts().cloned());
         }
+        let there = user.attachments().iter().filter(|it| it.address == address);
+        hosts.extend(there.filter_map(|it| it.cloak.as_deref().cloned()));
         let username = &user.identity.username;
         Self { nick: user.nick(), username, address, hosts, account: user.account() }
     }
@@ -73,11 +75,22 @@ impl<'a> Ban<'a> {
         }
     }
 
+    /// A quick test, which spares most of a large network the full one.
+    pub fn may_hit(&self, address: IpAddr, is_logged_in: bool) -> bool {
+        match self {
+            Self::Account(_) => is_logged_in,
+            Self::Mask { range, .. } => range.is_none_or(|range| range.contains(&address)),
+        }
+    }
+
     /// By any of the user's connections or, with none, by the one that made it.
     pub fn hits_user(&self, network: &Network, user: &User) -> bool {
         let addresses = user.attachments().iter().map(|attachment| attachment.address);
         let first = user.attachments().is_empty().then_some(user.identity.address);
-        addresses.chain(first).any(|it| self.hits(network.case_mapping(), &Suspect::of(user, it)))
+        addresses
+            .chain(first)
+            .filter(|it| self.may_hit(*it, user.login().is_some()))
+            .any(|it| self.hits(network.case_mapping(), &Suspect::of(user, it)))
     }
 }
 
@@ -144,7 +157,7 @@ fn is_host_mask(host: &str, is_marked: bool) -> bool {
 }
 
 /// Whether a slip of the hand is likelier than the intent.
-pub fn is_wide(key: &RuleKey) -> bool {
+pub fn is_wide(key: &RuleKey, cloak_suffix: &str) -> bool {
     let plain = |text: &str| text.chars().filter(|c| c.is_alphanumeric()).count();
     let is_vague = |text: &str, least| mask::has_wildcards(text) && plain(text) < least;
     match (key.kind, Ban::of(&key.pattern)) {
@@ -157,7 +170,7 @@ pub fn is_wide(key: &RuleKey) -> bool {
                 && match range {
                     Some(IpNet::V4(range)) => range.prefix_len() < 16,
                     Some(IpNet::V6(range)) => range.prefix_len() < 32,
-                    None => is_vague(host, MIN_PLAIN),
+                    None => is_vague(host.strip_suffix(cloak_suffix).unwrap_or(host), MIN_PLAIN),
                 }
         }
     }

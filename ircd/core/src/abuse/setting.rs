@@ -10,7 +10,7 @@ use ermine_proto::clip;
 use ermine_proto::time::iso8601;
 use ermine_settings::Span;
 
-use super::patterns::{Ban, is_wide, normalised, reserves, rule_id};
+use super::patterns::{ACCOUNT, Ban, is_wide, normalised, reserves, rule_id};
 use crate::modes::user::OPERATOR;
 use crate::{Core, lengths};
 
@@ -96,7 +96,11 @@ impl Core {
     }
 
     pub(crate) fn add_rule(&mut self, by: &str, new: &NewRule) -> Result<RuleOutcome, Refusal> {
-        let key = normalised(self.network.case_mapping(), kind_of(new.kind), &new.pattern);
+        // An account may be named by any of its nicks.
+        let named = new.pattern.strip_prefix(ACCOUNT).filter(|_| new.kind == api::RuleKind::Kline);
+        let account = named.and_then(|nick| self.network.account_owning(nick));
+        let pattern = account.map_or(new.pattern.clone(), |it| format!("{ACCOUNT}{}", it.name));
+        let key = normalised(self.network.case_mapping(), kind_of(new.kind), &pattern);
         let key = key.map_err(invalid)?;
         let span = new.duration.as_deref().map(|text| {
             let millis = Span::parse(text).map(Span::millis).filter(|millis| *millis > 0);
@@ -119,7 +123,7 @@ impl Core {
             return Ok(outcome);
         } else if rule.reason.is_empty() {
             return Err(invalid("Give a reason"));
-        } else if is_wide(&key) && !new.force {
+        } else if is_wide(&key, &self.local.settings.cloaks.suffix) && !new.force {
             return Err(invalid("That matches nearly everything; force it if you mean it"));
         } else if !self.has_room_for(&key) {
             return Err(invalid("There are too many rules like it; remove some first"));
@@ -130,7 +134,7 @@ impl Core {
         let note = note.as_ref().map(|note| format!(" | {note}")).unwrap_or_default();
         let (what, why) = (format!("{pattern}{action}{until}"), format!("{}{note}", rule.reason));
         self.audit(by, name_of_kind(key.kind), &what, Some(&why));
-        self.emit(Action::SetRule(key, Some(Box::new(rule))));
+        self.change_rule(key, Some(Box::new(rule)));
         Ok(outcome)
     }
 
@@ -171,14 +175,14 @@ impl Core {
             .ok_or_else(|| Refusal::NotFound("No rule has that pattern or id".into()))?;
         let removed = describe_rule(&key, rule);
         self.audit(by, &format!("un{}", name_of_kind(key.kind)), &key.pattern, why);
-        self.emit(Action::SetRule(key, None));
+        self.change_rule(key, None);
         Ok(removed)
     }
 
     pub(crate) fn set_lockdown(&mut self, by: &str, on: bool, why: Option<&str>) {
         let rule = on.then(|| Box::new(self.new_rule(by, why.unwrap_or_default())));
         self.audit(by, "lockdown", if on { "on" } else { "off" }, why);
-        self.emit(Action::SetRule(LOCKDOWN, rule));
+        self.change_rule(LOCKDOWN, rule);
     }
 
     pub(crate) fn lockdown(&self) -> api::Lockdown {
@@ -189,6 +193,13 @@ impl Core {
             set_by: rule.map(|rule| rule.setter.clone()),
             set_at: rule.map(|rule| iso8601(rule.time).to_string()),
         }
+    }
+
+    fn change_rule(&mut self, key: RuleKey, rule: Option<Box<Rule>>) {
+        if self.available_services().is_none() {
+            self.warn_operators("services are away, so a change of rules is not stored yet; it is lost if every node stops before they return");
+        }
+        self.emit(Action::SetRule(key, rule));
     }
 
     pub(crate) fn store_rule(&self, key: &RuleKey) {

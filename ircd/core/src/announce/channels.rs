@@ -79,7 +79,7 @@ pub fn rejoin(local: &Local, to: Receiver, user: &User, channel: &Channel) {
 /// A change as it is spelled: its letter, whether it sets, and its parameter.
 type Spelled<'a> = (char, bool, Option<&'a str>);
 
-fn spell<'a>(network: &'a Network, change: &'a ModeChange) -> Option<Spelled<'a>> {
+pub fn spell<'a>(network: &'a Network, change: &'a ModeChange) -> Option<Spelled<'a>> {
     Some(match change {
         ModeChange::Setting { letter, value: Some(value) } => {
             (*letter, true, Some(value.as_str()).filter(|value| !value.is_empty()))

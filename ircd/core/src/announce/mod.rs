@@ -15,7 +15,7 @@ use ermine_network::{
 use ermine_proto::Line;
 use ermine_proto::names::Nick;
 
-pub use self::channels::{introduce, names, rejoin, topic};
+pub use self::channels::{introduce, names, rejoin, spell, topic};
 pub use self::playback::play;
 pub use self::signals::is_silenced;
 pub use self::speech::{apparent_source, speak};

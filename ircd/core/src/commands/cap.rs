@@ -61,7 +61,12 @@ fn set_negotiating(cx: &mut Context<'_>, is_negotiating: bool) {
 
 fn grant(cx: &Context<'_>, held: Caps, request: &str) -> Option<Caps> {
     if let Some(name) = request.strip_prefix('-') {
-        let is_implied = |cap: &Caps| *cap == Caps::CAP_NOTIFY && held.has(Caps::VERSION_302);
+        let is_implied = |cap: &Caps| match *cap {
+            Caps::CAP_NOTIFY => held.has(Caps::VERSION_302),
+            // A session's bookmarks are made from the ids of its messages.
+            Caps::MESSAGE_TAGS => cx.connection().is_session,
+            _ => false,
+        };
         return caps::named(name)
             .filter(|cap| !is_implied(cap))
             .map(|cap| held.switched(cap, false));

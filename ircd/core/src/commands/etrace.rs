@@ -33,7 +33,7 @@ fn etrace(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
 
 fn describe(cx: &Context<'_>, user: &User) {
     let kind = if user.has_mode(OPERATOR) { "Oper" } else { "User" };
-    let (identity, address) = (&user.identity, Host::from(user.identity.address));
+    let (identity, address) = (&user.identity, Host::from(user.address()));
     let words = [kind, cx.network().server_of(user), user.nick(), &identity.username];
     cx.reply(RPL_ETRACE.args(words).args([&identity.host, &address]).text(user.real_name()));
 }

@@ -15,7 +15,8 @@ pub const INVITE: Command = Command::new(
 Invites someone, or shows where you are invited. An invitation from a half-operator or an
 operator gets past the modes i, l, j and R, once.",
 )
-.extra_cost(1);
+.extra_cost(1)
+.free_text(1);
 
 fn invite(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let (nick, name) = match *args.params {

@@ -99,21 +99,29 @@ fn add(cx: &mut Context<'_>, args: Args<'_>, kind: RuleKind) -> Outcome {
         return list(cx, kind, args.given(1));
     }
     let mut words = args.params.iter().copied().peekable();
-    let (mut dry_run, mut force) = (false, false);
-    while let Some(flag) = words.next_if(|it| ["DRYRUN", "FORCE"].contains(&&*it.to_uppercase())) {
-        *if flag.eq_ignore_ascii_case("FORCE") { &mut force } else { &mut dry_run } = true;
+    let (mut dry_run, mut force, mut duration) = (false, false, None);
+    while let Some(word) = words.peek() {
+        match word.to_ascii_uppercase().as_str() {
+            "DRYRUN" => dry_run = true,
+            "FORCE" => force = true,
+            _ if duration.is_some() || word.contains(['.', ':']) || Span::parse(word).is_none() => {
+                break;
+            }
+            // As on other servers, a bare number is minutes.
+            _ if word.ends_with(|c: char| c.is_ascii_digit()) => {
+                duration = Some(format!("{word}m"))
+            }
+            _ => duration = Some(word.to_string()),
+        }
+        words.next();
     }
-    let is_span = |word: &&str| !word.contains(['.', ':']) && Span::parse(word).is_some();
-    // As on other servers, a bare number is minutes, and 0 is for ever.
-    let duration = words.next_if(is_span).filter(|word| *word != "0").map(|word| {
-        if word.ends_with(|c: char| c.is_ascii_digit()) { format!("{word}m") } else { word.into() }
-    });
+    let duration = duration.filter(|duration| duration != "0m");
     let missing = || ERR_NEEDMOREPARAMS.arg(args.command.name);
     let action = match kind {
         RuleKind::Filter => Some(filter_action(args, words.next().ok_or_else(missing)?)?),
         _ => None,
     };
-    let pattern = resolved(cx, kind, words.next().ok_or_else(missing)?);
+    let pattern = resolved(cx, kind, words.next().ok_or_else(missing)?)?;
     let text = Vec::from_iter(words).join(" ");
     let (reason, note) =
         text.split_once('|').map_or((&*text, None), |it| (it.0, Some(it.1.into())));
@@ -138,13 +146,19 @@ fn filter_action(args: Args<'_>, word: &str) -> Result<FilterAction, Reply> {
     })
 }
 
-/// A nick stands for the address of its user's latest connection.
-fn resolved(cx: &Context<'_>, kind: RuleKind, typed: &str) -> String {
+/// A nick stands for the address of its user's latest connection, or for its cloak.
+fn resolved(cx: &Context<'_>, kind: RuleKind, typed: &str) -> Result<String, Reply> {
     let is_ban = matches!(kind, RuleKind::Kline | RuleKind::Dline);
-    let Some(user) = cx.network().user_named(typed).filter(|_| is_ban) else { return typed.into() };
-    let address = user.attachments().last().map_or(user.identity.address, |it| it.address);
+    let Some(user) = cx.network().user_named(typed).filter(|_| is_ban) else {
+        return Ok(typed.into());
+    };
+    let address = user.address();
+    if let Err(refusal) = cx.local().needs(cx.user()?, Privilege::INSPECT) {
+        let cloak = cx.core.cloak(address).filter(|_| kind == RuleKind::Kline);
+        return cloak.map(|cloak| cloak.to_string()).ok_or(refusal);
+    }
     let length = if address.is_ipv6() { "/64" } else { "" };
-    format!("{}{length}", Host::from(address_block(address)))
+    Ok(format!("{}{length}", Host::from(address_block(address))))
 }
 
 fn remove(cx: &mut Context<'_>, args: Args<'_>, kind: RuleKind) -> Outcome {

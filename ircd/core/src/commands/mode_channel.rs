@@ -21,13 +21,14 @@ pub fn channel_mode(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     change_channel_modes(cx, channel.id, args, false).map(drop)
 }
 
-/// With `overrides`, no rank is needed. Returns how many of the parameters it has used.
+/// With `overrides`, no rank is needed. Returns how many of the parameters it has used, and
+/// what it has changed.
 pub fn change_channel_modes(
     cx: &mut Context<'_>,
     id: ChannelId,
     args: Args<'_>,
     overrides: bool,
-) -> Result<usize, Reply> {
+) -> Result<(usize, Vec<ModeChange>), Reply> {
     let channel = cx.network().channel(id).ok_or_else(|| no_such_channel(args.get(0)))?;
     let mut edit = Edit { cx, channel, overrides, changes: Vec::new() };
     let mut parameters = args.params.iter().skip(2).copied();
@@ -60,9 +61,13 @@ pub fn change_channel_modes(
     errors.dedup();
     errors.into_iter().take(MAX_PARAMETERS + 1).for_each(|error| cx.reply(error));
     if !changes.is_empty() {
-        cx.emit(Action::SetModes { channel: channel.id, by: cx.user()?.as_actor(), changes });
+        cx.emit(Action::SetModes {
+            channel: channel.id,
+            by: cx.user()?.as_actor(),
+            changes: changes.clone(),
+        });
     }
-    Ok(2 + taken)
+    Ok((2 + taken, changes))
 }
 
 fn describe(cx: &Context<'_>, channel: &Channel) -> Outcome {

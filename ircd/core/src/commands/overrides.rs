@@ -1,20 +1,21 @@
 //! What an operator does in another's place.
 
 use ermine_calls::Service;
-use ermine_network::{Action, UserUpdate};
+use ermine_network::{Action, ModeChange, Network, UserUpdate};
 use ermine_proto::Reply;
 use ermine_proto::names::{ChannelName, Host, Nick};
 use ermine_proto::numerics::{
-    ERR_BADCHANMASK, ERR_ERRONEUSNICKNAME, ERR_NICKNAMEINUSE, ERR_SECUREONLYCHAN,
+    ERR_BADCHANMASK, ERR_ERRONEUSNICKNAME, ERR_NICKNAMEINUSE, ERR_NOPRIVILEGES, ERR_SECUREONLYCHAN,
     ERR_TOOMANYCHANNELS, ERR_USERONCHANNEL,
 };
 
 use super::mode::change_user_modes;
 use super::mode_channel::change_channel_modes;
 use super::{Args, Command};
+use crate::announce;
 use crate::context::{Context, Outcome, no_such_channel};
-use crate::modes::channel::{OPERATOR, TLS_ONLY};
-use crate::modes::user::SECURE;
+use crate::modes::channel::{KEY, OPERATOR, TLS_ONLY};
+use crate::modes::user::{self, SECURE};
 use crate::operators::Privilege;
 
 pub const SAMODE: Command = Command::new(
@@ -51,18 +52,31 @@ Changes the host that someone shows, until they quit. * gives them their own aga
 
 fn samode(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let name = args.get(0);
-    let (used, outcome) = if name.starts_with(ChannelName::PREFIX) {
+    let (used, changes) = if name.starts_with(ChannelName::PREFIX) {
         let channel = cx.network().channel_named(name).ok_or_else(|| no_such_channel(name))?.id;
-        (change_channel_modes(cx, channel, args, true)?, Ok(()))
+        let (used, changes) = change_channel_modes(cx, channel, args, true)?;
+        (used, Vec::from_iter(changes.iter().map(|change| described(cx.network(), change))))
     } else {
-        (2, change_user_modes(cx, cx.user_named(name)?.id, args.get(1)))
+        let user = cx.user_named(name)?;
+        if user.has_mode(user::OPERATOR) && user.id != cx.user()?.id {
+            return Err(ERR_NOPRIVILEGES.text("Another operator's modes are its own"));
+        }
+        change_user_modes(cx, user.id, args.get(1))?;
+        (2, vec![args.get(1).to_owned()])
     };
-    // A parameter may be a key, so only those that name people or masks are recorded.
-    let shown = if args.get(1).contains('k') { 2 } else { used };
-    let what = args.params[..shown].join(" ");
-    cx.audit("samode", &what, args.rest(used).as_deref());
-    cx.reply(Reply::notice(format_args!("SAMODE {what} is done")));
-    outcome
+    if !changes.is_empty() {
+        let what = format!("{name} {}", changes.join(" "));
+        cx.audit("samode", &what, args.rest(used).as_deref());
+        cx.reply(Reply::notice(format_args!("Changed {what}")));
+    }
+    Ok(())
+}
+
+/// Without a key's value.
+fn described(network: &Network, change: &ModeChange) -> String {
+    let Some((letter, on, parameter)) = announce::spell(network, change) else { return "?".into() };
+    let parameter = parameter.filter(|_| letter != KEY).map(|it| format!(" {it}"));
+    format!("{}{letter}{}", if on { '+' } else { '-' }, parameter.unwrap_or_default())
 }
 
 fn sajoin(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {

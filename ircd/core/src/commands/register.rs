@@ -68,7 +68,7 @@ pub fn enrol(cx: &mut Context<'_>, request: Request, name: String) -> Outcome {
         return Ok(());
     }
     let fail = |code| Reply::fail(REGISTER.name, code).arg(&name);
-    if let Some((_, reason)) = cx.why_account_needed() {
+    if let Some(reason) = cx.why_not_enrol() {
         return Err(fail("TEMPORARILY_UNAVAILABLE").text(reason));
     }
     cx.may_use_name(&name).map_err(|_| fail("BAD_ACCOUNT_NAME").text("That name is reserved"))?;
@@ -81,6 +81,9 @@ fn verify(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     }
     let name = args.get(0);
     may_enrol(cx, &VERIFY, name)?;
+    if let Some(reason) = cx.why_not_enrol() {
+        return Err(Reply::fail(VERIFY.name, "TEMPORARILY_UNAVAILABLE").arg(name).text(reason));
+    }
     let request = Request::Verify { name: name.into(), code: Hidden(args.get(1).into()) };
     cx.call(request, Purpose::Enrol(VERIFY.name.into(), name.into()))
 }

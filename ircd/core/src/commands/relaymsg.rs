@@ -18,7 +18,8 @@ pub const RELAYMSG: Command = Command::new(
     "RELAYMSG <channel> <name>/<network> <text>
 Speaks for someone on another network, in a channel of which you are an operator.",
 )
-.min_params(3);
+.min_params(3)
+.free_text(1);
 
 fn is_relayed_name(name: &str) -> bool {
     let is_allowed = |c: char| c.is_alphanumeric() || "/-_[]{}\\|^`".contains(c);

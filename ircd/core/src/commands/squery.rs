@@ -55,6 +55,10 @@ pub fn service_named(network: &Network, name: &str) -> Option<Service> {
 
 /// What is said goes to services alone, and makes no event.
 pub fn speak(cx: &mut Context<'_>, service: Service, text: &str) -> Outcome {
+    // It is told no password, and repeats entry messages and reasons to others.
+    if service == Service::ChanServ {
+        cx.screen("CHANSERV", text)?;
+    }
     let user = cx.user()?;
     let name = text.split(' ').find(|word| word.starts_with(ChannelName::PREFIX));
     let channel = name.filter(|_| service == Service::ChanServ).and_then(|name| {

@@ -35,7 +35,7 @@ fn userip(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     if !named(cx, args).all(|user| policy::may_see_details(cx.local(), asker, user)) {
         return Err(ERR_NOPRIVILEGES);
     }
-    describe(cx, args, RPL_USERIP, |user| user.identity.address.into())
+    describe(cx, args, RPL_USERIP, |user| user.address().into())
 }
 
 fn describe(cx: &Context<'_>, args: Args<'_>, numeric: Reply, host: fn(&User) -> Host) -> Outcome {

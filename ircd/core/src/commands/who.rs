@@ -134,7 +134,7 @@ impl WhoListing {
             't' => reply.arg(token),
             'c' => reply.arg(channel.map_or("*", |channel| &channel.name)),
             'u' => reply.arg(&user.identity.username),
-            'i' if may_see_details => reply.arg(Host::from(user.identity.address)),
+            'i' if may_see_details => reply.arg(Host::from(user.address())),
             'i' => reply.arg("255.255.255.255"),
             'h' => reply.arg(user.host()),
             's' => reply.arg(cx.network().server_of(user)),

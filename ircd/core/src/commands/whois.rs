@@ -1,3 +1,5 @@
+use std::collections::BTreeSet;
+
 use ermine_network::User;
 use ermine_proto::Reply;
 use ermine_proto::names::Host;
@@ -94,6 +96,11 @@ fn describe(core: &Core, asker: &User, user: &User, caps: Caps) -> Vec<Reply> {
     if policy::may_see_details(local, asker, user) {
         let login = format_args!("{}@{}", identity.username, identity.host);
         replies.push(about(RPL_WHOISACTUALLY).arg(login).arg(Host::from(identity.address)));
+        let others =
+            user.attachments().iter().map(|it| it.address).filter(|it| *it != identity.address);
+        let also =
+            |address| about(RPL_WHOISACTUALLY).arg(Host::from(address)).text("is connected from");
+        replies.extend(BTreeSet::from_iter(others).into_iter().map(also));
         let modes = user::describe(user);
         replies.push(about(RPL_WHOISMODES).text(format_args!("is using modes {modes}")));
         replies.extend(identity.fingerprint.iter().map(|fingerprint| {

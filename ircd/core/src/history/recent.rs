@@ -29,6 +29,9 @@ pub struct Conversation {
     /// The other side's latest user and nick, in private talk.
     #[n(2)]
     pub partner: Option<(UserId, String)>,
+    /// The event and the clock of the last item that gave way to newer ones.
+    #[n(3)]
+    pub forgotten: Option<(EventId, u64)>,
 }
 
 impl Conversation {
@@ -74,6 +77,7 @@ impl Conversation {
     fn drop_while(&mut self, is_due: impl Fn(usize, &Item) -> bool) {
         while let Some(item) = self.items.pop_front_if(|item| is_due(self.size, item)) {
             self.size = self.size.saturating_sub(item.weight());
+            self.forgotten = Some((item.id, item.clock));
         }
     }
 }

@@ -165,6 +165,16 @@ impl Core {
         (views, missed)
     }
 
+    /// Whether one of the user's conversations has dropped an event that the user missed.
+    pub(crate) fn has_forgotten(&self, user: UserId, is_missed: impl Fn(EventId) -> bool) -> bool {
+        let views = self.network.user(user).map(|it| self.views_of(it, std::iter::empty()));
+        views.into_iter().flatten().any(|view| {
+            let member = view.channel.and_then(|id| self.network.channel(id)?.member(user));
+            let mut forgotten = view.recent(self).filter_map(|it| it.forgotten);
+            forgotten.any(|(id, clock)| is_missed(id) && member.is_none_or(|it| clock >= it.since))
+        })
+    }
+
     /// What a session would have been sent, earliest first, each with its channel.
     pub(crate) fn missed_by_session(
         &self,

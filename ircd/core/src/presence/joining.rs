@@ -86,8 +86,13 @@ impl Context<'_> {
     pub fn attach_to(&mut self, user: UserId) {
         let (address, is_secure) = (self.connection().address, self.connection().is_secure);
         self.prepare_replay(user);
-        let attach =
-            Action::Attach { user, address, is_secure, is_absent: self.connection().is_absent };
+        let attach = Action::Attach {
+            user,
+            address,
+            is_secure,
+            is_absent: self.connection().is_absent,
+            cloak: self.core.cloak(address),
+        };
         let attachment = AttachmentId(self.emit(attach));
         let connection = self.connection_mut();
         (connection.phase, connection.attachment) = (Phase::Registered(user), Some(attachment));
@@ -111,6 +116,9 @@ impl Context<'_> {
         let shared = self.network().user(shared).filter(|it| has_room(self.network(), it));
         let (Ok(user), Some(shared)) = (self.user(), shared) else { return };
         let Some(attachment) = self.connection().attachment else { return };
+        if let Some(notice) = self.core.kline_on(shared, self.connection().address) {
+            return self.ban(notice);
+        }
         let (id, shared_id, connection) = (user.id, shared.id, self.id());
         for channel in user.channels().iter().filter_map(|id| self.network().channel(*id)) {
             self.send(&Line::new(user.mask(), "PART").arg(&channel.name).text(MERGED));

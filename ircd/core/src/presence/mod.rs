@@ -7,7 +7,10 @@ mod upkeep;
 
 use ermine_calls::Service::NickServ;
 use ermine_network::records::{AccountId, Presence};
-use ermine_network::{Action, Attachment, AttachmentId, Login, Network, User, UserId};
+use ermine_network::{
+    Action, Attachment, AttachmentId, Holder, Login, Network, SessionChange, SessionId, User,
+    UserId,
+};
 use ermine_proto::time::iso8601;
 
 pub use self::burst::Introductions;
@@ -92,6 +95,12 @@ impl Context<'_> {
         users.flat_map(|user| user.attachments().iter().map(move |it| (user, it))).collect()
     }
 
+    /// Also those of users who are out of sight.
+    fn account_sessions(&self) -> impl Iterator<Item = (SessionId, Holder)> {
+        let users = self.account().into_iter().flat_map(|id| self.network().logged_in_to(id));
+        users.flat_map(|user| self.network().sessions_of(user))
+    }
+
     pub fn list_connections(&self) {
         let connections = self.account_connections();
         for (user, attachment) in connections.iter().take(4 * MAX_CONNECTIONS) {
@@ -108,16 +117,32 @@ impl Context<'_> {
                 format!("{id}: {nick} from {address} on {server} {security} since {since}{own}");
             self.notice(NickServ, &text);
         }
+        let is_listed = |id| connections.iter().any(|(_, it)| it.id == id);
+        for (_, holder) in
+            self.account_sessions().filter(|it| !is_listed(it.1.attachment)).take(MAX_CONNECTIONS)
+        {
+            self.notice(
+                NickServ,
+                &format!("{}: a JSON session that has lost its server", holder.attachment.0),
+            );
+        }
         self.notice(NickServ, &format!("Connections: {}.", connections.len()));
     }
 
     pub fn close_connection(&mut self, name: &str) {
-        let mut connections = self.account_connections().into_iter();
-        let found = connections.find(|(_, it)| it.id.0.to_string().eq_ignore_ascii_case(name));
-        let Some((user, attachment)) = found.map(|(user, it)| (user.id, it.id)) else {
+        let is_it = |id: AttachmentId| id.0.to_string().eq_ignore_ascii_case(name);
+        let session = self.account_sessions().find(|(_, holder)| is_it(holder.attachment));
+        let connections = self.account_connections().into_iter();
+        let found = connections.map(|(user, it)| (user.id, it.id)).find(|it| is_it(it.1));
+        let Some((user, attachment)) = found.or(session.map(|(_, it)| (it.user, it.attachment)))
+        else {
             return self.notice(NickServ, "Your account has no such connection.");
         };
         self.notice(NickServ, "That connection has been closed.");
         self.core.end_attachment(user, attachment, "Closed by the account's owner");
+        // Its own node would end it, but may be gone.
+        session
+            .into_iter()
+            .for_each(|(id, _)| _ = self.core.change_session(SessionChange::End(id)));
     }
 }

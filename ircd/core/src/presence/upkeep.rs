@@ -3,7 +3,7 @@
 //! That falls to each node that it is connected to or, with none in reach, to the caretaker. A node
 //! may die before it has done its part, so every user is reviewed when nodes come or go.
 
-use ermine_network::{AttachmentId, ChannelId, User, UserId};
+use ermine_network::{AttachmentId, ChannelId, Stamp, User, UserId};
 
 use crate::Core;
 use crate::context::Context;
@@ -28,6 +28,7 @@ impl Core {
         if user.login().is_some_and(|login| honoured(&self.network, login).is_none()) {
             self.end_login(id);
         } else if user.login().is_none()
+            && user.login_stamp() != Stamp::default()
             && user.attachments().len() > 1
             && user.login_stamp().node != self.local.node
         {
@@ -46,6 +47,7 @@ impl Core {
             cx.review_nick(false);
             self.fit_modes_to_connections(id, false);
         } else {
+            self.uphold_account_bans(id);
             self.end_trespass(id);
             let channels = self.network.user(id).map(|user| user.channels().to_vec());
             channels.into_iter().flatten().for_each(|channel| self.uphold_akicks(id, channel));

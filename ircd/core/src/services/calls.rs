@@ -78,9 +78,9 @@ enum Relayed {
     Ask(#[n(0)] CallId, #[n(1)] Ask),
     #[n(3)]
     Told(#[n(0)] CallId, #[n(1)] Told),
-    /// The sender has applied this event of the receiver's, as the event asked it to say.
+    /// This node has applied the receiver's change to a session.
     #[n(4)]
-    Confirmed(#[n(0)] EventId),
+    Confirmed(#[n(0)] NodeId, #[n(1)] EventId),
 }
 
 fn unavailable() -> Answer {
@@ -106,6 +106,7 @@ impl Context<'_> {
             fingerprint: connection.fingerprint.as_deref().map(str::to_owned),
             is_operator: user.is_some_and(|user| self.local().grants(user, Privilege::SERVICES)),
             is_exempt: connection.exempt,
+            operator: user.and_then(|user| user.office()).map(|_| self.operator()),
         };
         let number = self.core.local.new_request(self.id()).0;
         let id = self.core.call_id(number);
@@ -156,7 +157,6 @@ impl Context<'_> {
             }
             Effect::ListConnections => self.list_connections(),
             Effect::CloseConnection(name) => self.close_connection(&name),
-            Effect::Audit(what) => self.audit("services", &what, None),
             Effect::LogOut => self.log_out(),
             Effect::Ghost(nick) => self.ghost(&nick)?,
             Effect::Regain(nick) => self.regain(nick)?,
@@ -218,7 +218,7 @@ impl Core {
     }
 
     pub(crate) fn confirm(&mut self, event: EventId) {
-        self.relay(event.node, &Relayed::Confirmed(event));
+        self.relay(event.node, &Relayed::Confirmed(self.local.node, event));
     }
 
     fn relay(&mut self, to: NodeId, message: &Relayed) {
@@ -238,7 +238,7 @@ impl Core {
             Ok(Relayed::Ask(id, ask)) if self.local.hosting.is_serving() => {
                 self.ask_of_history(id, ask);
             }
-            Ok(Relayed::Confirmed(event)) => self.take_confirmation(event),
+            Ok(Relayed::Confirmed(by, event)) => self.take_confirmation(by, event),
             Ok(Relayed::Told(id, told)) => self.take_history(id, told),
             Ok(Relayed::Answer(id, after, answer)) => {
                 self.take_services_answer(id, after, answer);

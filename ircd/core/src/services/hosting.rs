@@ -81,6 +81,7 @@ impl Core {
             | FromServices::Users(_)
             | FromServices::Rule(..)
             | FromServices::Ready => {}
+            FromServices::Audit(who, what) => self.audit(&who, "services", &what, None),
             FromServices::Answer(call, answer) => self.return_answer(call, answer),
             FromServices::History(call, told) => self.return_history(call, told),
         }

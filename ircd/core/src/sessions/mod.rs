@@ -21,7 +21,7 @@ use ermine_ipc::clients::{ListenerId, Order, Token};
 use ermine_network::{EventId, SessionId};
 use minicbor::{Decode, Encode};
 
-use self::answering::Held;
+use self::answering::Answers;
 use self::polling::Poll;
 use self::queue::Queue;
 use self::reading::Reading;
@@ -68,9 +68,12 @@ struct Session {
     /// Its entry among the timers.
     #[n(9)]
     timer: Option<u64>,
+    /// It has no connection to charge them to, so the polls that it has had while it lingers.
+    #[n(10)]
+    last_polls: u8,
 }
 
-#[derive(Debug, Default, Encode, Decode)]
+#[derive(Default, Encode, Decode)]
 pub struct Sessions {
     #[n(0)]
     by_slot: BTreeMap<Token, Session>,
@@ -82,7 +85,7 @@ pub struct Sessions {
     #[n(3)]
     timers: BTreeSet<(u64, Token)>,
     #[n(4)]
-    held: VecDeque<Held>,
+    answers: Answers,
     /// The network's sessions that have no connection anywhere, and since when.
     #[n(5)]
     stranded: BTreeMap<SessionId, u64>,
@@ -91,6 +94,9 @@ pub struct Sessions {
     /// How many are closed, and linger.
     #[n(7)]
     lingering: usize,
+    /// This node has just woken from a pause, in which its sessions may have moved.
+    #[n(8)]
+    wary_until: u64,
     /// Those that may have something to answer. Empty between steps.
     #[cbor(skip)]
     stirred: BTreeSet<Token>,
@@ -103,8 +109,7 @@ impl Sessions {
 
     pub fn deadline(&self) -> Option<u64> {
         let timer = self.timers.first().map(|timer| timer.0);
-        let held = self.held.front().map(|held| held.due);
-        [timer, held, self.next_search].into_iter().flatten().min()
+        [timer, self.answers.deadline(), self.next_search].into_iter().flatten().min()
     }
 
     fn free_slot(&self) -> Token {
@@ -134,11 +139,13 @@ impl Sessions {
         self.by_slot.get_mut(&slot)
     }
 
-    /// Call it before closing a connection whose client is known to have gone.
-    pub fn abandon(&mut self, id: ConnectionId) {
-        if let Some(session) = self.by_slot.get_mut(&id.token).filter(|_| id.listener == LISTENER) {
-            session.is_abandoned = true;
-        }
+    /// Its token no longer leads here, and it goes as soon as its connection has.
+    fn disown(&mut self, slot: Token) -> Option<SessionId> {
+        let session = self.stir(slot)?;
+        session.is_abandoned = true;
+        let id = session.id.take()?;
+        self.slots.remove(&id);
+        Some(id)
     }
 
     /// Does what a listener would.

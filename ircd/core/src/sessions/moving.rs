@@ -3,10 +3,9 @@
 //! The queue is lost with the node. What the client missed is made again from recent history, from
 //! the bookmark for the last message that it had.
 
-use ermine_calls::history::Item;
 use ermine_ipc::clients::{Endpoint, Token};
-use ermine_network::{Action, AttachmentId, Holder, SessionChange, SessionId};
-use ermine_proto::Line;
+use ermine_network::{Action, AttachmentId, EventId, Holder, SessionChange, SessionId};
+use ermine_proto::{Line, Reply};
 
 use super::answering::Refusal;
 use super::queue::{Queue, vector};
@@ -15,6 +14,7 @@ use crate::caps::Caps;
 use crate::connection::{Phase, Receiver};
 use crate::context::Context;
 use crate::registration::Registration;
+use crate::services::honoured;
 use crate::{Core, announce};
 
 const MOVED: &str = "The session has moved to another server";
@@ -26,7 +26,16 @@ impl Core {
     pub(super) fn holder_of(&self, slot: Token) -> Option<Holder> {
         let connection = self.local.connections.get(connection_of(slot))?;
         let (user, attachment) = connection.user().zip(connection.attachment)?;
-        Some(Holder { user, attachment, account: connection.account, caps: connection.caps.into() })
+        let known =
+            self.local.sessions.by_slot.get(&slot)?.id.and_then(|it| self.network.session(it));
+        Some(Holder {
+            user,
+            attachment,
+            login: self.network.user(user)?.login_stamp(),
+            caps: connection.caps.into(),
+            is_secure: connection.is_secure,
+            moved_at: known.map_or(0, |session| session.holder().moved_at),
+        })
     }
 
     pub(super) fn is_held_elsewhere(&self, id: SessionId) -> bool {
@@ -43,41 +52,44 @@ impl Core {
                 self.change_session(SessionChange::Hold(id, holder));
             }
             (Some(_), None) => _ = self.change_session(SessionChange::End(id)),
+            (None, Some(_)) => self.disconnect(connection_of(slot), "The session has ended"),
             _ => {}
         }
     }
 
-    /// Ends this node's part. The client is to ask again, and so learns nothing of the closing.
-    pub(super) fn let_go(&mut self, slot: Token) {
+    /// The client is to ask again, and so learns nothing of the closing.
+    fn turn_requests_away(&mut self, slot: Token) {
+        self.local.sessions.disown(slot);
         let Some(session) = self.local.sessions.by_slot.get_mut(&slot) else { return };
-        let (polls, readings) =
-            (std::mem::take(&mut session.polls), std::mem::take(&mut session.readings));
-        session.is_abandoned = true;
-        if let Some(id) =
-            session.id.take().filter(|id| self.local.sessions.slots.get(id) == Some(&slot))
-        {
-            self.local.sessions.slots.remove(&id);
-        }
+        let polls = session.polls.drain(..).map(|poll| poll.exchange);
         for exchange in
-            polls.iter().map(|it| it.exchange).chain(readings.iter().map(|it| it.exchange))
+            Vec::from_iter(polls.chain(session.readings.drain(..).map(|it| it.exchange)))
         {
             self.refuse(
                 exchange,
                 Refusal::new(503, "this server no longer has the session; ask again"),
             );
         }
+    }
+
+    /// Another node has taken over.
+    pub(super) fn let_go(&mut self, slot: Token) {
+        self.turn_requests_away(slot);
         if let Some(Holder { user, attachment, .. }) = self.holder_of(slot) {
             self.emit(Action::Detach { user, attachment, reason: MOVED.into() });
         }
     }
 
-    /// Before a shutdown, so that the sessions can go on elsewhere.
+    /// Before a shutdown. The network is told nothing, so the users stay until they are resumed.
     pub(crate) fn leave_sessions(&mut self) {
-        if self.network.nodes().count() > 1 {
-            let slots = Vec::from_iter(self.local.sessions.slots.values().copied());
-            slots.into_iter().for_each(|slot| self.let_go(slot));
+        let slots = self.local.sessions.slots.values().filter(|_| self.network.nodes().count() > 1);
+        for slot in Vec::from_iter(slots.copied()) {
+            self.turn_requests_away(slot);
+            if let Some(user) = self.holder_of(slot).and_then(|it| self.network.user(it.user)) {
+                self.local.indexes.detach(user, connection_of(slot));
+            }
+            self.local.close(connection_of(slot), MOVED);
         }
-        self.release_held(|_| true);
     }
 
     pub(super) fn take_over(
@@ -86,26 +98,47 @@ impl Core {
         endpoint: &Endpoint,
     ) -> Result<Token, Refusal> {
         let former = self.network.session(id).ok_or_else(Refusal::no_session)?.holder();
-        let user = self.network.any_user(former.user).filter(|_| !self.has_timed_out(id, former));
-        let user = user.filter(|user| user.login().map(|login| login.id) == former.account);
+        let user = self.network.any_user(former.user).filter(|user| {
+            let is_honoured = user.login().is_none_or(|it| honoured(&self.network, it).is_some());
+            is_honoured && user.login_stamp() == former.login && !self.has_timed_out(id, former)
+        });
         let user = user.ok_or_else(Refusal::no_session)?;
-        let (address, is_secure) = (endpoint.peer.ip().to_canonical(), endpoint.tls);
-        if let Some(notice) = self.kline_on(user, address) {
+        let (address, account) = (endpoint.peer.ip().to_canonical(), user.login().map(|it| it.id));
+        let (now, limits) = (self.local.now.wall, &self.local.settings.limits);
+        // Each move brings a new burst, so moves are no closer than it takes to earn one.
+        let pause = u64::from(limits.flood_burst) * 1000 / u64::from(limits.flood_rate.max(1));
+        let is_hasty = now.abs_diff(former.moved_at) < pause && !limits.exempts(address);
+        if former.is_secure && !endpoint.tls {
+            return Err(Refusal::needs_tls());
+        } else if let Some(notice) = self.kline_on(user, address) {
             return Err(Refusal::new(403, notice.words()));
+        } else if is_hasty {
+            return Err(Refusal::new(429, "the session has just moved; keep to one server"));
         }
         let slot = self.admit_session(endpoint)?;
         let (connection, user) = (connection_of(slot), former.user);
-        self.open(connection, Registration::new(endpoint.clone(), self.local.now.steady, None));
-        let attachment =
-            AttachmentId(self.emit(Action::Attach { user, address, is_secure, is_absent: false }));
-        self.change_session(SessionChange::Hold(id, Holder { attachment, ..former }));
+        // A token that has travelled in plain text is never secure again.
+        let endpoint = Endpoint { tls: former.is_secure, ..endpoint.clone() };
+        self.open(connection, Registration::new(endpoint, self.local.now.steady, None));
+        let (is_secure, cloak) = (former.is_secure, self.cloak(address));
+        let attachment = AttachmentId(self.emit(Action::Attach {
+            user,
+            address,
+            is_secure,
+            is_absent: false,
+            cloak,
+        }));
+        self.change_session(SessionChange::Hold(
+            id,
+            Holder { attachment, moved_at: now, ..former },
+        ));
         self.emit(Action::Detach { user, attachment: former.attachment, reason: MOVED.into() });
         let taken_at = Some(self.log.latest_applied().collect());
         self.local.sessions.insert(slot, Session { id: Some(id), taken_at, ..Session::default() });
         if let Some(mut cx) = Context::new(self, connection) {
             let it = cx.connection_mut();
             (it.phase, it.attachment, it.account) =
-                (Phase::Registered(user), Some(attachment), former.account);
+                (Phase::Registered(user), Some(attachment), account);
             cx.set_caps(former.caps.into());
         }
         self.local.schedule(connection);
@@ -142,9 +175,9 @@ impl Core {
         if reached.is_none() {
             queue.dropped = bookmarks().next().map_or(0, |oldest| oldest.number);
         }
-        let is_missed = |item: &Item| {
-            seen.get(&item.id.node).is_none_or(|seen| *seen < item.id)
-                && taken_at.get(&item.id.node).is_some_and(|latest| item.id <= *latest)
+        let is_missed = |id: EventId| {
+            seen.get(&id.node).is_none_or(|seen| *seen < id)
+                && taken_at.get(&id.node).is_some_and(|latest| id <= *latest)
         };
         let (local, network) = (&self.local, &self.network);
         let lines = local.out.capture(|| {
@@ -152,7 +185,12 @@ impl Core {
             let to = Receiver { id: connection_of(slot), caps: Caps::from(caps) };
             let note = Line::new(local.name(), "NOTE").args(["*", "SESSION_RESUMED"]);
             local.send(to, &note.text("What you missed follows, but for replies to your commands"));
-            for (channel, item) in self.missed_by_session(user, to, is_missed) {
+            if self.has_forgotten(user, is_missed) {
+                let lost = Reply::warn("*", "MESSAGES_LOST").arg("*");
+                let lost = lost.text("Some of it is too old to repeat; fetch it from the history");
+                local.send(to, &lost.to_line(local.name(), "*"));
+            }
+            for (channel, item) in self.missed_by_session(user, to, |item| is_missed(item.id)) {
                 announce::play(network, local, to, None, channel, item);
             }
         });
@@ -181,14 +219,23 @@ impl Core {
                 network.any_user(holder.user).into_iter().flat_map(|it| it.attachments());
             attachments.any(|attachment| attachment.id == holder.attachment)
         };
+        let (peers, timeout) = (
+            self.log.peers(self.local.now.into()),
+            self.local.settings.limits.session_timeout.millis(),
+        );
         let former = std::mem::take(&mut self.local.sessions.stranded);
-        let stranded = network.sessions().filter(|(_, session)| !is_served(session.holder()));
-        let stranded = Vec::from_iter(stranded.map(|(id, session)| (id, session.holder())));
-        for (id, holder) in stranded {
-            self.local.sessions.stranded.insert(id, former.get(&id).copied().unwrap_or(now));
-            if self.has_timed_out(id, holder) && !self.log.is_catching_up() {
-                self.change_session(SessionChange::End(id));
-            }
+        let mut ended = Vec::new();
+        for (id, holder) in network.sessions().map(|(id, session)| (id, session.holder())) {
+            let node = peers.iter().find(|peer| peer.node == holder.attachment.0.node);
+            // One behind a split may be alive, so it is only noted, in case its node starts afresh.
+            let silence = node.and_then(|node| node.silent_for).filter(|it| *it > timeout);
+            let Some(age) = silence.or((!is_served(holder)).then_some(0)) else { continue };
+            let since = former.get(&id).copied().unwrap_or(now.saturating_sub(age));
+            self.local.sessions.stranded.insert(id, since);
+            ended.extend((!is_served(holder) && now.saturating_sub(since) > timeout).then_some(id));
+        }
+        if !self.log.is_catching_up() {
+            ended.into_iter().for_each(|id| _ = self.change_session(SessionChange::End(id)));
         }
         self.watch_for_stranded();
     }

@@ -100,10 +100,10 @@ impl Core {
             .stir(slot)
             .into_iter()
             .for_each(|it| (it.id, it.opening) = (Some(id), None));
-        let event = self.change_with_witness(SessionChange::Read(id, bookmark));
+        self.change_session(SessionChange::Read(id, bookmark));
         let nick = self.network.user(holder.user).map(|user| user.nick().to_string());
         let opened = chat::Session { token: self.token_of(id), nick: nick.unwrap_or_default() };
-        self.answer_after(event, exchange, 201, &opened);
+        self.succeed(exchange, 201, &opened);
     }
 }
 

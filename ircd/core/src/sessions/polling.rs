@@ -14,6 +14,8 @@ use crate::Core;
 const MAX_TIMEOUT: u64 = 60;
 /// With one more, the oldest is answered at once: its client has probably left.
 const MAX_POLLS: usize = 4;
+/// Once the session has closed.
+const MAX_LAST_POLLS: u8 = 16;
 /// Bytes of lines in one answer.
 const MAX_ANSWER: usize = 64 << 10;
 /// JavaScript's numbers are exact up to twice this.
@@ -46,9 +48,12 @@ impl Core {
         let session = self.local.sessions.stir(slot).ok_or_else(Refusal::no_session)?;
         let connection = self.local.connections.get(connection_of(slot));
         let is_repeat = after < session.queue.fetched;
+        session.last_polls = session.last_polls.saturating_add(connection.is_none().into());
         if after > session.queue.last() {
             return Err(beyond());
-        } else if connection.is_none() && after == session.queue.last() {
+        } else if connection.is_none()
+            && (after == session.queue.last() || session.last_polls > MAX_LAST_POLLS)
+        {
             return Err(Refusal::no_session());
         } else if is_repeat
             && connection.is_some_and(|it| it.is_overdrawn(now, &self.local.settings.limits))
@@ -109,7 +114,7 @@ impl Core {
         let is_further = queue.note_fetched(last_id) && is_open;
         let read =
             session.id.filter(|_| is_further).map(|id| SessionChange::Read(id, queue.bookmark()));
-        let event = read.and_then(|read| self.change_with_witness(read));
-        self.answer_after(event, poll.exchange, 200, &Messages { messages, last_id });
+        read.into_iter().for_each(|read| _ = self.change_session(read));
+        self.succeed(poll.exchange, 200, &Messages { messages, last_id });
     }
 }

@@ -33,7 +33,6 @@ impl Core {
         let digest = post.id.as_deref().filter(|id| !id.is_empty()).map(digest);
         let record = self.network.session(session).zip(digest);
         let duplicate = record.is_some_and(|(record, digest)| record.has_posted(digest));
-        let mut event = None;
         if !duplicate {
             match (connection.has_room_for(&lines, limits), connection.is_busy()) {
                 (true, _) => {}
@@ -43,15 +42,16 @@ impl Core {
                 }
             }
             // First, so that no node has the command's effects without its id.
-            event =
-                digest.and_then(|it| self.change_with_witness(SessionChange::Posted(session, it)));
+            digest
+                .into_iter()
+                .for_each(|it| _ = self.change_session(SessionChange::Posted(session, it)));
             let heard = self.local.connections.get(id).map_or(0, |it| it.last_heard);
             lines.iter().for_each(|line| self.take_line(id, Some(line.as_bytes())));
             // A poll that is waiting has put that in the future.
             self.local.connections.get_mut(id).into_iter().for_each(|it| it.last_heard = heard);
         }
         self.local.sessions.stir(slot);
-        self.answer_after(event, exchange, 200, &Accepted { id: post.id.clone(), duplicate });
+        self.succeed(exchange, 200, &Accepted { id: post.id.clone(), duplicate });
         Ok(())
     }
 }

@@ -74,7 +74,10 @@ impl Core {
             None => Selection::Latest(None),
             Some(Some(point)) => Selection::Before(point),
             Some(None) => {
-                return Err(Refusal::new(400, "`before` must be a message's id, msgid or ts"));
+                return Err(Refusal::new(
+                    400,
+                    "`before` must be a message's msgid or ts, or its id in history or in the queue",
+                ));
             }
         };
         if session.readings.len() >= MAX_WAITING || connection.is_overdrawn(now, limits) {
@@ -138,7 +141,7 @@ impl Context<'_> {
         }
         self.spend_on_response(items.iter().map(Item::weight).sum());
         let last_id = messages.last().map_or(0, |message| message.id);
-        self.core.answer_after(None, exchange, 200, &Messages { messages, last_id });
+        self.core.succeed(exchange, 200, &Messages { messages, last_id });
         true
     }
 }

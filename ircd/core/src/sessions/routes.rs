@@ -40,7 +40,7 @@ fn text_in(query: &str, key: &str) -> Option<String> {
 }
 
 fn number_in<T: FromStr>(query: &str, key: &str) -> Result<Option<T>, Refusal> {
-    let refusal = |_| Refusal::new(400, format!("`{key}` must be a whole number"));
+    let refusal = |_| Refusal::new(400, format!("`{key}` must be a number"));
     text_in(query, key).map(|text| text.parse().map_err(refusal)).transpose()
 }
 
@@ -73,13 +73,14 @@ impl Core {
                 self.post(exchange, slot, &body(request, example)?)
             }
             ("DELETE", _) => {
-                self.local.sessions.stir(slot).into_iter().for_each(|it| it.is_abandoned = true);
-                self.disconnect(connection_of(slot), "Client quit");
-                self.answer_after(None, exchange, 200, &serde_json::json!({}));
+                self.quit_session(slot);
+                self.succeed(exchange, 200, &serde_json::json!({}));
                 Ok(())
             }
             (_, "/api/v1/messages") => {
-                let (after, timeout) = (number_in(query, "after")?, number_in(query, "timeout")?);
+                let timeout =
+                    number_in(query, "timeout")?.map(|seconds: f64| seconds.ceil() as u64);
+                let after = number_in(query, "after")?;
                 self.poll(exchange, slot, &Poll { after, timeout })
             }
             _ => {
@@ -99,6 +100,12 @@ impl Core {
         if let Some(reason) = self.why_unavailable() {
             return Err(Refusal::new(503, reason));
         }
+        if self.local.now.steady < self.local.sessions.wary_until {
+            return Err(Refusal::new(
+                503,
+                "this server is catching up with its network; ask again",
+            ));
+        }
         let token = request.bearer.unwrap_or_default();
         let id = token.split_once('.').and_then(|(id, _)| EventId::parse(id)).map(SessionId);
         let id = id.filter(|id| self.token_of(*id).as_bytes().ct_eq(token.as_bytes()).into());
@@ -111,7 +118,7 @@ impl Core {
         let now = self.local.now.steady;
         if let Some(connection) = self.local.connections.get_mut(connection_of(slot)) {
             if connection.is_secure && !request.endpoint.tls {
-                return Err(Refusal::new(403, "this session was opened with TLS, and needs it"));
+                return Err(Refusal::needs_tls());
             }
             connection.last_heard = connection.last_heard.max(now);
             if let Some(notice) = self.dline_on(request.endpoint.peer.ip().to_canonical()) {

@@ -81,6 +81,34 @@ fn a_range_is_banned_by_the_end_of_its_cloaks() {
     assert!(!net.is_admitted("10.7.7.9") && net.is_admitted("10.7.8.9"));
 }
 
+#[test]
+fn a_shared_user_is_judged_by_each_of_its_connections() {
+    let mut net = cloaked("one");
+    net.start_services(ermine_stand_in::StandIn::with_accounts(&["ann"]));
+    let [first, range] =
+        [("10.1.1.1", 0), ("10.2.2.2", 1)].map(|(it, from)| labels(&mut net, it)[from..].join("."));
+    let ([cy], op) = (net.join_all("#a", ["cy"]), net.operator());
+    let arrive = |net: &mut Sim, address| {
+        let client = net.open_from(address);
+        net.arrive_as(client, "ann", "ann")
+    };
+    let (home, phone) = (arrive(&mut net, "10.1.1.1"), arrive(&mut net, "10.2.2.2"));
+    net.forget_lines();
+    net.arrange(home, "PERSISTENCE SET ON");
+    net.hang_up(home);
+    net.arrange(cy, &format!("MODE #a +b *!*@*.{range}"));
+    net.ask(phone, "JOIN #a", &["474 **"]);
+    net.send(op, "WHOIS ann");
+    net.expect_among(op, "338 op ann 10.2.2.2 :*");
+    net.send(op, &format!("KLINE *@*.{range} why"));
+    net.expect_closed(phone, "Banned");
+    net.send(op, &format!("KLINE *@{first} why"));
+    let third = arrive(&mut net, "10.3.3.3");
+    net.expect_closed(third, "Banned");
+    net.send(op, "KLINE account:ann why");
+    assert!(net.core.network().user_named("ann").is_none());
+}
+
 fn with_gateway() -> Sim {
     let from = vec![AddressRange("10.5.0.0/16".parse().unwrap())];
     Sim::with(|it| {

@@ -101,6 +101,7 @@ fn a_dry_run_counts_and_changes_nothing() {
     let audited = net.out.audit.len();
     net.ask(op, "KLINE DRYRUN *@10.0.0.0/8", &["NOTICE op :Would add **, which hits 2: ann bob"]);
     net.ask(op, "DLINE dryrun ann", &["NOTICE op :Would add ** on 10.0.0.1, which hits 1: ann"]);
+    net.ask(op, "RESV 7d DRYRUN ann why", &["NOTICE op :Would add RESV ** on ann until **"]);
     net.expect_only(ann, &[]);
     net.ask(op, "KLINE LIST", &["219 **"]);
     assert_eq!(net.out.audit.len(), audited);
@@ -210,4 +211,34 @@ fn a_long_list_comes_in_pages() {
     net.send(op, "STATS d");
     assert_eq!(net.read_pages(op).len(), 601);
     net.ask(op, "DLINE LIST *.2.7", &["210 op dline ** :198.51.2.7 **", "219 **"]);
+}
+
+#[test]
+fn nobody_makes_an_account_from_under_a_ban() {
+    let mut net = Sim::served();
+    let op = net.operator();
+    net.arrange(op, "KLINE 10.9.9.9 why");
+    let client = net.open_from("10.9.9.9");
+    net.send(client, "NICK eager");
+    for line in ["REGISTER * * password1", "VERIFY eager 1234"] {
+        net.ask(client, line, &["FAIL ** TEMPORARILY_UNAVAILABLE eager :You are banned: why"]);
+    }
+}
+
+#[test]
+fn a_ban_on_a_virtual_host_meets_a_late_login() {
+    let mut net = Sim::served();
+    let (op, late) = (net.operator(), net.connect("late"));
+    net.decree("VHOST ann evil.example");
+    net.arrange(op, "KLINE *@evil.example why");
+    net.send(late, "NS IDENTIFY ann sesame");
+    net.expect_closed(late, "Banned");
+}
+
+#[test]
+fn operators_are_warned_of_a_rule_that_is_not_stored() {
+    let mut net = Sim::new();
+    let op = net.operator();
+    net.arrange(op, "DLINE 198.51.100.1 why");
+    assert!(net.out.warnings.iter().any(|warning| warning.contains("not stored yet")));
 }

@@ -61,7 +61,10 @@ fn addresses_need_a_privilege_too() {
     let mut net = Sim::new();
     let (_, op) = (net.connect("ann"), net.operator());
     net.arrange(op, "MODE op +s");
-    classify(&mut net, &["kill"]);
+    classify(&mut net, &["ban"]);
+    net.reload(|it| it.cloaks.enabled = true);
+    net.ask(op, "KLINE DRYRUN ann", &["NOTICE op :Would add KLINE ** on *@**.ip, **"]);
+    net.ask(op, "DLINE DRYRUN ann", &["723 op inspect :*"]);
     net.connect("bob");
     assert!(
         !net.answer(op, "WHOIS ann").iter().any(|it| it.starts_with("338") || it.contains("bob"))
@@ -97,6 +100,8 @@ fn operators_override_a_channels_rules() {
     net.forget_lines();
     net.send(op, "SAMODE #a -o+k ann hunter2");
     net.expect_only(bob, &[":op!* MODE #a -o+k ann hunter2"]);
+    net.send(op, "SAMODE #a +o nobody");
+    assert_eq!(net.out.audit.last().unwrap().what, "#a -o ann +k");
     assert!(!format!("{:?}{:?}", net.out.audit, net.out.log).contains("hunter2"));
     net.send(op, "SAMODE bob +ioZ");
     net.expect_only(bob, &[":bob!* MODE bob +i"]);

@@ -115,7 +115,7 @@ fn a_session_is_welcomed_and_talks() {
     assert_eq!(answer, json!({"messages": [message], "last_id": id}));
 
     assert_eq!(net.http("DELETE session", &ann.token, Value::Null).0, 200);
-    net.expect_only(bob, &[":ann!* QUIT :Client quit"]);
+    net.expect_only(bob, &[":ann!* QUIT :Connection closed"]);
     assert_eq!(net.poll(&ann, "after=0").0, 401);
     assert_eq!((net.core.network().sessions().count(), net.core.readings().sessions), (0, 0));
 }
@@ -251,6 +251,19 @@ fn a_flood_is_slowed_and_then_refused() {
     assert_eq!(net.read(bob).len(), 30);
     net.advance(10_000);
     assert_eq!((net.post(&ann, say("99", "bob", "hi")), net.read(bob).len()), (200, 31));
+}
+
+#[test]
+fn what_was_accepted_runs_before_a_quit() {
+    let mut net = Sim::with_default_limits();
+    let (bob, ann) = (net.connect("bob"), net.script("ann"));
+    let body =
+        json!({"id": 1, "command": "PRIVMSG", "to": "bob", "params": null, "body": vec!["hi"; 40]});
+    assert_eq!(net.post(&ann, body), 200);
+    assert_eq!(net.http("DELETE session", &ann.token, Value::Null).0, 200);
+    assert_eq!(net.poll(&ann, "timeout=0.5").0, 401);
+    net.advance(5_000);
+    assert_eq!((net.read(bob).len(), net.core.status().users), (40, 1));
 }
 
 #[test]

@@ -23,6 +23,8 @@ fn a_filter_sees_all_text_that_others_would() {
         "AWAY :free coins",
         "SETNAME :free coins",
         "RELAYMSG #a x/y :free coins",
+        "PRIVMSG #a :free \u{202c}co\x07ins\u{fe0f}",
+        "CS SET #a ENTRYMSG free coins",
     ] {
         net.ask(ann, line, &["FAIL ** FILTERED :No adverts"]);
     }
@@ -40,6 +42,15 @@ fn a_filter_sees_all_text_that_others_would() {
     net.arrange(ann, "JOIN #a");
     net.send(ann, "QUIT :free coins");
     net.expect_only(bob, &[":ann!* QUIT :Client quit"]);
+}
+
+#[test]
+fn a_blocked_real_name_closes_the_connection() {
+    let mut net = Sim::new();
+    let op = net.operator();
+    net.arrange(op, r"FILTER BLOCK real\sspam why");
+    let client = net.knock_from("10.9.9.9", "spam");
+    net.expect_closed(client, "Stopped by a spam filter");
 }
 
 #[test]
@@ -150,7 +161,7 @@ fn a_blocklist_refuses_or_asks_for_an_account() {
     let (mut net, tor) = (with_blocklists(), ("tor.test", [127, 0, 0, 2]));
     for (nick, listings, first) in [
         ("a", &[tor, ("proxy.test", [127, 0, 0, 9])][..], "465 a :Open proxy"),
-        ("b", &[tor], "FAIL * ACCOUNT_REQUIRED :Your address is listed in tor.test. Log in*"),
+        ("b", &[tor], "FAIL * ACCOUNT_REQUIRED :Your address is in a DNS blocklist. Log in*"),
         ("c", &[("proxy.test", [127, 0, 0, 2])], "001 **"),
         ("d", &[("tor.test", [127, 255, 255, 254])], "001 **"),
     ] {

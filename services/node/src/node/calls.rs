@@ -132,6 +132,9 @@ impl Node {
                 Err(_) => return self.answer(id, unavailable(NOT_STORED)),
             }
         }
+        if let Some(action) = decision.operator_action {
+            self.send(FromServices::Audit(call.caller.operator.unwrap_or_default(), action));
+        }
         self.answer(id, decision.answer);
     }
 }

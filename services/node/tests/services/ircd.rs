@@ -43,6 +43,7 @@ pub fn nick(text: &str) -> Nick {
 pub fn guest(name: &str) -> Caller {
     let (nick, address) = (Some(nick(name)), [192, 0, 2, 1].into());
     Caller {
+        operator: None,
         nick,
         account: None,
         address,
@@ -158,6 +159,7 @@ impl Ircd {
             self.socket.read_exact(&mut body).await.unwrap();
             let records = match frame::decode(&body).unwrap().unwrap() {
                 FromServices::Records(records) => records,
+                FromServices::Audit(..) => continue,
                 other => return other,
             };
             self.revision = records.revision;
