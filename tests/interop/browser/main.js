@@ -6,5 +6,6 @@ import "./cases/commands.js";
 import "./cases/accounts.js";
 import "./cases/history.js";
 import "./cases/continuity.js";
+import "./cases/refusals.js";
 import "./cases/markup.js";
 import "./cases/access.js";

@@ -114,3 +114,41 @@ scene(
     assert.doesNotMatch(await second.stored(), /win|token/);
   },
 );
+
+scene("a connection that has gone silent is given up, and a quiet one is kept", async (stage) => {
+  const relay = await behindRelay(stage);
+  const xia = await stage.irc("xia", "#silent");
+  const yan = await stage.visit("#silent", { port: relay.port });
+  await yan.page.clock.install();
+  const dials = yan.countDials();
+  await yan.enter("Register", "yan");
+  for (const text of numbered(0, 2)) {
+    await yan.page.clock.runFor(25_000);
+    await yan.type(text);
+    await xia.expect(new RegExp(`:${text}$`));
+  }
+  assert.equal(dials(), 1);
+
+  relay.stall();
+  await xia.run("PRIVMSG #silent :into the void");
+  await yan.page.clock.runFor(61_000);
+  await yan.sees("into the void");
+  assert.equal(dials(), 2);
+});
+
+scene("logging out over a dead connection revokes the token at the next login", async (stage) => {
+  const relay = await behindRelay(stage);
+  const zed = await (await stage.visit("#gone", { port: relay.port })).enter("Register", "zed");
+  const [token] = /ermine_token_\w+/.exec(await zed.stored());
+  relay.stall();
+  await zed.button(/Settings/).click();
+  await zed.button("Log out").click();
+  await zed.isTold("will be revoked");
+  assert.ok(!(await zed.stored()).includes(token));
+
+  await zed.enter("Log in", "zed");
+  assert.doesNotMatch(await zed.stored(), /unrevoked/);
+  const other = await stage.irc("zeds-finder", "#gone", "sasl");
+  other.send("AUTHENTICATE PLAIN", `AUTHENTICATE ${btoa(`\0zed\0${token}`)}`);
+  await other.expect(/ 904 .*revoked/);
+});

@@ -20,6 +20,10 @@ export async function startRelay(targetPort) {
       held = [];
       sockets.forEach((socket) => socket.destroy());
     },
+    /** The present connections carry nothing more, and neither end is told. */
+    stall() {
+      sockets.forEach((socket) => socket.unpipe());
+    },
     mend() {
       held.forEach(pass);
       held = null;

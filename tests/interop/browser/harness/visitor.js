@@ -80,6 +80,13 @@ export class Visitor {
     await this.message(text).getByRole("button", { name, exact: true }).click();
   }
 
+  /** Gives a function that tells how many connections the page has made since now. */
+  countDials() {
+    let count = 0;
+    this.page.on("websocket", () => count++);
+    return () => count;
+  }
+
   stored() {
     return this.page.evaluate(() =>
       JSON.stringify([localStorage, sessionStorage, document.cookie]),

@@ -9,6 +9,7 @@ import { Signal } from "./signal.js";
 /** @import { Entry } from "./entry.js" */
 
 const MAX_PRIVATE = 80;
+const BY_NAME = new Intl.Collator([], { numeric: true });
 
 export class Chat {
   changed = new Signal();
@@ -46,7 +47,7 @@ export class Chat {
 
   /** In the order in which they are listed. */
   get listed() {
-    const channels = this.channels.sort((a, b) => a.name.localeCompare(b.name));
+    const channels = this.channels.sort((a, b) => BY_NAME.compare(a.name, b.name));
     return [this.server, ...channels, ...this.conversations.filter((it) => it.kind === "private")];
   }
 

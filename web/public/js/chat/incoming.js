@@ -95,13 +95,13 @@ function join(chat, line) {
 /**
  * Makes a handler for a line whose parameter at `index` names one of our channels.
  * @param {number} index
- * @param {(chat: Chat, line: Line, channel: Conversation) => void} act
+ * @param {(chat: Chat, line: Line, channel: Conversation, origin?: Conversation) => void} act
  * @returns {Handler}
  */
 function inChannel(index, act) {
   return (chat, line, origin) => {
     const channel = chat.find(line.params[index]);
-    if (channel) act(chat, line, channel);
+    if (channel) act(chat, line, channel, origin);
     if (origin && /^\d/.test(line.command)) report(chat, line, origin);
   };
 }
@@ -111,7 +111,8 @@ function nickChange(chat, line) {
   const [old, nick] = [line.nick, line.params[0]];
   if (chat.isMe(old)) {
     Object.assign(chat, { nick, awaitedNick: "" });
-    chat.tell(`You are now ${nick}`, "info", chat.server);
+    // A channel has its own line for it.
+    chat.tell(`You are now ${nick}`, "info", chat.active.isJoined ? chat.server : chat.active);
   }
   for (const channel of chat.channels) {
     const member = chat.member(channel, old);
@@ -181,8 +182,14 @@ const HANDLERS = {
   MARKREAD: (chat, { params: [name, marker] }) =>
     chat.find(name)?.readUpTo(Date.parse(marker.slice(10)) || 0),
   JOIN: join,
-  PART: inChannel(0, (chat, line, channel) => {
-    if (chat.isMe(line.nick)) return chat.close(channel);
+  PART: inChannel(0, (chat, line, channel, origin) => {
+    if (chat.isMe(line.nick)) {
+      chat.close(channel);
+      // Unasked, as when its name has been reserved.
+      if (!origin && line.params[1])
+        chat.tell(`You are no longer in ${channel.name} (${line.params[1]}\x0f)`);
+      return;
+    }
     removeMember(chat, channel, line.nick);
     record(chat, channel, line);
   }),

@@ -1,6 +1,6 @@
 // Puts the server's answers into words.
 
-import { lastParam } from "../irc/line.js";
+import { lastParam, reasonOf } from "../irc/line.js";
 
 /** @import { Line } from "../irc/line.js" */
 
@@ -30,19 +30,22 @@ const WORDINGS = {
   331: ([channel]) => `${channel} has no topic`,
   332: ([channel, topic]) => `The topic of ${channel} is: ${topic}`,
   333: ([, setter, when]) => `It was set by ${setter.split("!")[0]} on ${date(when)}`,
+  338: ([nick, mask]) => `${nick} connects from ${mask}`,
   341: ([nick, channel]) => `You invited ${nick} to ${channel}`,
   352: ([, user, host, , nick, flags, name]) =>
     `\x02${nick}\x02 is ${user}@${host} (${name.replace(/^\d+ /, "")}\x0f)${flags.startsWith("G") ? ", away" : ""}`,
   353: ([, channel, names]) => `In ${channel}: ${names}`,
   372: ([text]) => `\x11${text.replace(/^- ?/, "")}`,
   422: () => "This server has no message of the day.",
+  443: ([nick, channel]) => `${nick} is already in ${channel}`,
   475: ([channel]) => `${channel} needs a key. Type /join ${channel} and then the key.`,
+  707: ([, text]) => text,
 };
 const UNSHOWN = ["004", "318", "366", "376", "900", "901", "903"];
 
 /** Empty for a line that tells a reader nothing. @param {Line} line */
 export function wordReply(line) {
-  if (["FAIL", "WARN", "NOTE", "ERROR"].includes(line.command)) return lastParam(line);
+  if (["FAIL", "WARN", "NOTE", "ERROR"].includes(line.command)) return reasonOf(line);
   if (!/^\d+$/.test(line.command)) return [line.command, ...line.params].join(" ");
   if (UNSHOWN.includes(line.command)) return "";
   const params = line.params.slice(1);

@@ -19,6 +19,13 @@ const FIRST_RETRY = 500;
 const SLOWEST_RETRY = 30_000;
 /** A connection that lasts this long starts the delays afresh. */
 const SETTLED_AFTER = 10_000;
+/** For each step of logging out, since a connection may be dead without our knowing. */
+const LOG_OUT_PATIENCE = 3000;
+
+/** Undefined if it takes too long. @template T @param {Promise<T>} work @returns {Promise<T | undefined>} */
+function briefly(work) {
+  return Promise.race([work, new Promise((resolve) => setTimeout(resolve, LOG_OUT_PATIENCE))]);
+}
 
 export class Session {
   /**
@@ -136,12 +143,13 @@ export class Session {
   /** Revokes the token, and leaves nothing of this person in the browser. */
   async logOut() {
     const { account } = this.#chat;
-    await this.#tokenWork;
+    // A token that is on its way must not arrive after the erasing.
+    if (!(await briefly(this.#tokenWork.then(() => true)))) this.#hangUp();
     this.status = "outside";
     forgetToken();
     save("identity", null);
     save("places", null);
-    const isRevoked = await revokeForgotten(this.#chat, account);
+    const isRevoked = await briefly(revokeForgotten(this.#chat, account));
     this.#end({
       text: isRevoked
         ? ""
@@ -255,14 +263,16 @@ export class Session {
     });
     if (!credentials) chat.account = "";
     this.#connectedAt = Date.now();
-    connection.onClose = (reason) => this.status === "online" && this.#lose(reason);
+    connection.onClose = () => this.status === "online" && this.#lose();
     await this.#roundTrip();
     return connection;
   }
 
   /** Waits for all that the server has to say so far. */
   async #roundTrip() {
-    if (!(await this.#online().ask("PING sync"))) throw new Error("The connection was lost.");
+    const connection = this.#online();
+    if (!(await connection.ask("PING sync")))
+      throw new Error(connection.reason || "The connection was lost.");
   }
 
   /** Joins what is wanted, and fetches what was missed. */
@@ -283,7 +293,7 @@ export class Session {
     if (this.destination) await join(chat, this.destination);
     await this.#roundTrip();
     this.destination = "";
-    if (!load("places") && chat.active === chat.server)
+    if (load("places")?.owner !== chat.account && chat.active === chat.server)
       chat.activate(chat.listed[1] ?? chat.server);
     this.#setStatus("online");
     this.remember();
@@ -308,18 +318,17 @@ export class Session {
     return this.#chat.connection;
   }
 
-  /** @param {string} reason */
-  #lose(reason) {
+  #lose() {
     if (Date.now() > this.#connectedAt + SETTLED_AFTER) this.#failures = 0;
-    this.#goOffline(this.#connection?.wasExpelled ? reason : "The connection was lost.");
+    this.#goOffline("The connection was lost.");
   }
 
   /** Tries again later, unless we were put out. @param {string} trouble */
   #goOffline(trouble) {
-    const wasExpelled = this.#connection?.wasExpelled;
+    const connection = this.#connection;
     this.#hangUp();
-    this.#setStatus(wasExpelled ? "stopped" : "waiting", trouble);
-    if (wasExpelled) return;
+    if (connection?.wasExpelled) return this.#setStatus("stopped", connection.reason);
+    this.#setStatus("waiting", trouble.replace(/[^.]$/, "$&."));
     // The chance part keeps a server's clients from all coming back in the same instant.
     const delay =
       Math.min(FIRST_RETRY * 2 ** this.#failures++, SLOWEST_RETRY) * (0.5 + Math.random() / 2);

@@ -1,21 +1,23 @@
 // One WebSocket: it pairs replies with requests, gathers batches and notices when it has died.
 
-import { format, lastParam, parse } from "./line.js";
+import { format, lastParam, parse, reasonOf } from "./line.js";
 
 /** @import { Line } from "./line.js" */
 /** @typedef {(line: Line) => void} Listener */
 /** @typedef {{ onReply: Listener, finish: (isComplete: boolean) => void }} Request */
 
 const PROBE_INTERVAL = 20_000;
-const EXPULSION = /\((Killed|Banned|Closed by)/;
+const EXPULSION = /\((Killed|Banned|Closed by|Stopped by a spam filter)/;
 /** Other batches pass line by line, since what they say of channels must keep its place. */
 const GATHERED = ["chathistory", "draft/chathistory-targets", "draft/multiline"];
 
 export class Connection {
   /** What the server offers, with the values. @type {Map<string, string>} */
   offers = new Map();
-  /** Called once, with the server's reason if it gave one. @type {(reason: string) => void} */
+  /** Called once. */
   onClose = () => {};
+  /** Why the server ended it, if it said. */
+  reason = "";
   /** Someone ended it on purpose, and coming back at once would undo that. */
   wasExpelled = false;
   #socket;
@@ -24,7 +26,6 @@ export class Connection {
   #isClosed = false;
   #hasHeard = false;
   #isProbing = false;
-  #reason = "";
   #lastLabel = 0;
   /** @type {string[]} */
   #unsent = [];
@@ -92,13 +93,13 @@ export class Connection {
     clearInterval(this.#watchdog);
     this.#socket.onmessage = null;
     this.#socket.close();
-    this.onClose(this.#reason);
+    this.onClose();
     this.#expected?.reject(this.#failure());
     this.#requests.forEach((request) => request.finish(false));
   }
 
   #failure() {
-    return new Error(this.#reason || "The server cannot be reached.");
+    return new Error(this.reason || "The server cannot be reached.");
   }
 
   /** A browser can take many minutes to learn that the network under a socket has gone. */
@@ -114,8 +115,8 @@ export class Connection {
     this.#hasHeard = true;
     if (line.command === "PING") return this.send(format("PONG", line.params));
     if (line.command === "465" || line.command === "ERROR") {
-      this.#reason ||= lastParam(line);
-      this.wasExpelled ||= line.command === "465" || EXPULSION.test(this.#reason);
+      this.reason ||= reasonOf(line);
+      this.wasExpelled ||= line.command === "465" || EXPULSION.test(lastParam(line));
     }
     const reference = line.command === "BATCH" ? line.params[0] : "";
     if (reference.startsWith("-")) {

@@ -1,8 +1,9 @@
 // From an open socket to the welcome, and the exchanges that log in.
 
-import { format, lastParam, splitPair } from "./line.js";
+import { format, lastParam, reasonOf, splitPair } from "./line.js";
 
 /** @import { Connection } from "./connection.js" */
+/** @import { Line } from "./line.js" */
 /** @typedef {{ account: string, secret: string }} Credentials */
 
 const CAPABILITIES = [
@@ -31,7 +32,10 @@ const MAX_NICK_TRIES = 6;
 
 /** The server said no, and would say it again. */
 export class Refusal extends Error {
-  /** @param {"nick" | "login" | "server-password" | "registration"} subject @param {string} text */
+  /**
+   * @param {"nick" | "login" | "guest" | "server-password" | "registration"} subject
+   * @param {string} text
+   */
   constructor(subject, text) {
     super(text);
     this.subject = subject;
@@ -78,6 +82,29 @@ export async function authenticate(connection, { account, secret }) {
   throw /wrong|suspended|not verified/.test(why) ? new Refusal("login", why) : new Error(why);
 }
 
+/** The answer to NICK and USER, unless it is a FAIL that ends all hope. @param {Connection} connection */
+async function awaitVerdict(connection) {
+  for (;;) {
+    const reply = await connection.expect("001", "432", "433", "437", "464", "FAIL");
+    if (reply.command !== "FAIL") return reply;
+    // The nick is also given as the real name, which filters see.
+    if (reply.params[1] === "FILTERED") throw new Refusal("nick", reasonOf(reply));
+    if (reply.params[1] === "ACCOUNT_REQUIRED") {
+      const why = lastParam(reply).replace(/\.* Log in with SASL to connect$/, ".");
+      throw new Refusal("guest", `${why} For now, you can enter only with an existing account.`);
+    }
+  }
+}
+
+/** @param {Line} reply @param {string} nick */
+function whyNotNick(reply, nick) {
+  if (reply.command !== "432")
+    return `Someone is using the nick ${nick}. Choose another, or log in if it is yours.`;
+  return lastParam(reply).includes("reserved")
+    ? lastParam(reply)
+    : "That nick is not allowed. Use letters a to z, digits, - and _, starting with a letter.";
+}
+
 /**
  * @param {Connection} connection
  * @param {object} wishes
@@ -102,7 +129,7 @@ export async function shakeHands(connection, { nick, takesAnyNick, serverPasswor
   connection.send(format("USER", ["web", "0", "*", nick]));
   connection.send("CAP END");
   for (let tries = 1, wasTaken = false; ; tries++) {
-    const reply = await connection.expect("001", "432", "433", "437", "464");
+    const reply = await awaitVerdict(connection);
     if (reply.command === "001") return { nick: reply.params[0], wasTaken };
     if (reply.command === "464") {
       throw new Refusal(
@@ -111,14 +138,8 @@ export async function shakeHands(connection, { nick, takesAnyNick, serverPasswor
       );
     }
     const isMalformed = reply.command === "432";
-    if (!takesAnyNick || tries === MAX_NICK_TRIES) {
-      throw new Refusal(
-        "nick",
-        isMalformed
-          ? "That nick is not allowed. Use letters a to z, digits, - and _, starting with a letter."
-          : `Someone is using the nick ${nick}. Choose another, or log in if it is yours.`,
-      );
-    }
+    if (!takesAnyNick || tries === MAX_NICK_TRIES)
+      throw new Refusal("nick", whyNotNick(reply, nick));
     wasTaken ||= !isMalformed;
     connection.send(
       format("NICK", [isMalformed || tries > 3 ? guestNick() : nick + "_".repeat(tries)]),

@@ -18,6 +18,7 @@ const ESCAPES = new Map([
   ["\n", "n"],
 ]);
 const UNESCAPES = new Map([...ESCAPES].map(([plain, letter]) => [letter, plain]));
+const ERROR_NUMERIC = /^(?!422|470)([45]\d\d|696|707|71[2346]|723|734|742|90[2456])$/;
 const SHAPE = /^(?::([^ ]*) +)?([^ ]*)(.*?)(?: :(.*))?$/s;
 
 /** @param {string} text @returns {[string, string]} */
@@ -75,9 +76,18 @@ export function lastParam(line) {
 
 /** @param {Line} line */
 export function isError(line) {
-  return (
-    line.command === "FAIL" || /^(?!422|470)([45]\d\d|696|716|723|90[2456])$/.test(line.command)
-  );
+  return line.command === "FAIL" || ERROR_NUMERIC.test(line.command);
+}
+
+/** The words of a FAIL or an ERROR, as they are put to a reader. @param {Line} line */
+export function reasonOf(line) {
+  const text = lastParam(line);
+  if (line.command === "FAIL" && line.params[1] === "FILTERED")
+    return `Stopped by a spam filter: ${text}`;
+  if (line.command !== "ERROR") return text;
+  const reason = /^Closing link: \S+ \((.*)\)$/.exec(text)?.[1] ?? text;
+  const [, killer, why] = /^Killed \((\S+) \((.*)\)\)$/.exec(reason) ?? [];
+  return killer ? `Disconnected by ${killer}: ${why}` : reason;
 }
 
 /** In milliseconds, by the server's clock if it says. @param {Line} line */

@@ -47,7 +47,8 @@ export class Door {
       else this.#form.reset();
     });
     session.ended.listen(({ text, refusal, account }) => {
-      this.open(account && refusal?.subject === "login" ? "login" : "guest", account ?? "");
+      const needsLogin = refusal?.subject === "guest" || (account && refusal?.subject === "login");
+      this.open(needsLogin ? "login" : "guest", account ?? "");
       this.#complain(text, refusal);
     });
   }

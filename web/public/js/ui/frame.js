@@ -61,7 +61,7 @@ export class Frame {
         build: () => span("", ...richText(subtitle, (it) => join(chat, it))),
       },
     ]);
-    setText(byId("member-count"), String(members.size));
+    setText(byId("member-count"), members.size ? String(members.size) : "");
     byId("show-topic").hidden = byId("show-members").hidden = !isChannel;
     const label = isChannel ? "Leave channel" : "Close conversation";
     Object.assign(byId("leave"), { hidden: kind === "server", title: label, ariaLabel: label });

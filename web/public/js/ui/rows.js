@@ -245,9 +245,9 @@ function outgoingRow(chat, outgoing, isContinued) {
         make(
           "p",
           { className: "problem", role: "alert" },
-          `${outgoing.problem} `,
+          `${outgoing.problem.replace(/[^.!?]$/, "$&.")} `,
           button("link-button", () => retry(chat, conversation, outgoing), "Send again"),
-          " ",
+          " · ",
           button("link-button", () => discard(chat, conversation, outgoing), "Discard"),
         ),
     );
