@@ -1,6 +1,8 @@
 # A checkout of the "tests" folder of ircdocs/parser-tests.
 PARSER_TESTS ?= ../shared/parser-tests
 CARGO_TARGET_DIR ?= target
+# Always the whole workspace: one package alone has other features, and would rebuild its dependencies.
+BUILD = cargo build --release --locked --bins
 
 .PHONY: run cluster deb test simulate bench bench-history
 .PHONY: test-interop test-clients test-postgres test-atheme test-vectors
@@ -8,18 +10,18 @@ CARGO_TARGET_DIR ?= target
 
 # Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
 run:
-	cargo build --release --locked --package ermine
+	$(BUILD)
 	exec "$(CARGO_TARGET_DIR)/release/ermine" run $(ARGS)
 
 # Builds and starts a network of three nodes on loopback, until Ctrl-C.
 cluster:
-	cargo build --release --locked --package ermine
+	$(BUILD)
 	exec deploy/cluster "$(CARGO_TARGET_DIR)/release/ermine"
 
 # Builds a Debian package in target/debian/.
 deb:
 	.ci/install dpkg-shlibdeps:dpkg-dev
-	cargo build --release --locked --package ermine
+	$(BUILD)
 	deploy/debian/build "$(CARGO_TARGET_DIR)/release" "$(CARGO_TARGET_DIR)/debian"
 
 # Needs only Rust and a C compiler.
@@ -28,7 +30,7 @@ test:
 
 # The simulator's long run: 20,000 seeds, and one network of 50 nodes.
 simulate:
-	cargo build --release --locked --package ermine-simulator
+	$(BUILD)
 	"$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
 	"$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
 
