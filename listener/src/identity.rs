@@ -12,18 +12,24 @@ use rustls::{DigitallySignedStruct, DistinguishedName, ServerConfig, SignatureSc
 
 use crate::Error;
 
+/// Those of PKCS#8, and of the older forms.
+const ENCRYPTION_MARKS: [&str; 2] = ["BEGIN ENCRYPTED PRIVATE KEY", "Proc-Type: 4,ENCRYPTED"];
+
 pub fn server_config(
     identity: &Identity,
     asks_for_certificate: bool,
 ) -> Result<Arc<ServerConfig>, Error> {
     // The parser's own errors can quote a line of the file, which may be part of a key.
+    let key = rustls_pemfile::private_key(&mut identity.key.as_bytes()).ok().flatten();
+    if key.is_none() && ENCRYPTION_MARKS.iter().any(|mark| identity.key.contains(mark)) {
+        return Err(Error::EncryptedKey);
+    }
     let chain = rustls_pemfile::certs(&mut identity.chain.as_bytes())
         .collect::<Result<Vec<_>, _>>()
         .ok()
         .filter(|chain| !chain.is_empty())
         .ok_or(Error::Certificate)?;
-    let key = rustls_pemfile::private_key(&mut identity.key.as_bytes());
-    let key = key.ok().flatten().ok_or(Error::Key)?;
+    let key = key.ok_or(Error::Key)?;
     #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds anywhere")]
     let provider = Arc::new(crypto::ring::default_provider());
     let verifier = Arc::new(AnyCertificate(provider.signature_verification_algorithms));

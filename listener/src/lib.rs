@@ -32,9 +32,17 @@ pub enum Error {
     Certificate,
     #[error("the key file holds no readable private key; give an unencrypted key in PEM form")]
     Key,
-    #[error("the private key does not belong to the first certificate; give a matching pair")]
+    #[error("the private key is encrypted; remove its passphrase with `openssl pkey`")]
+    EncryptedKey,
+    #[error(
+        "the private key does not belong to the first certificate; give a matching pair, \
+         with the server's certificate before its chain"
+    )]
     KeyMismatch,
-    #[error("the certificate or key is unusable ({0}); use X.509 v3 with RSA, ECDSA or Ed25519")]
+    #[error(
+        "the certificate or key is unusable ({0}); use X.509 v3 with RSA of 2048, 3072 or 4096 \
+         bits, ECDSA on P-256 or P-384, or Ed25519"
+    )]
     Tls(#[from] rustls::Error),
     #[error(r#"write a scheme and a host with no path, like "https://chat.example.net", or "*""#)]
     Origin,

@@ -9,7 +9,7 @@ use ermine_ipc::listener_control::Identity;
 use rcgen::{CertificateParams, DnType, KeyPair};
 
 use super::error::Fault;
-use super::{Config, Error, text};
+use super::{Config, Error};
 use crate::secrets;
 
 /// Holds the key too, so that one rename makes both.
@@ -45,7 +45,7 @@ impl Config {
     pub(crate) fn client_authorities(&self) -> Result<Option<String>, Error> {
         let Some(path) = &self.admin.client_ca else { return Ok(None) };
         let fail = |problem| self.origins.error("admin.client_ca", problem);
-        let pem = text::read_expecting(path, "convert it to PEM").map_err(fail)?.text;
+        let pem = ermine_text::read_pem(path).map_err(fail)?;
         match crate::admin::tls::client_verifier(&pem) {
             Some(_) => Ok(Some(pem)),
             None => Err(fail(format!("{} must hold certificates in PEM", path.display()))),
@@ -66,7 +66,7 @@ impl Config {
                 fail(format!("cannot write {path}: {cause}; name a folder that ermine may write"))
             })?;
         }
-        let pem = text::read(&path).map_err(fail)?.text;
+        let pem = ermine_text::read_pem(&path).map_err(fail)?;
         let identity = Identity { chain: pem.clone(), key: pem };
         ermine_listener::check_identity(&identity).map_err(|cause| {
             fail(format!("{}: {cause}, or delete it to have another made", path.display()))
@@ -80,10 +80,7 @@ pub fn read_identity(certificate: &Path, key: &Path) -> Result<Identity, Error> 
 }
 
 fn read(certificate: &Path, key: &Path) -> Result<Identity, Fault> {
-    let read = |name, path| {
-        let read = text::read_expecting(path, "convert it to PEM");
-        read.map(|read| read.text).map_err(|cause| Fault::new(name, cause))
-    };
+    let read = |name, path| ermine_text::read_pem(path).map_err(|cause| Fault::new(name, cause));
     let identity =
         Identity { chain: read("tls.certificate", certificate)?, key: read("tls.key", key)? };
     ermine_listener::check_identity(&identity).map_err(|cause| {

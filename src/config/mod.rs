@@ -14,7 +14,6 @@ mod services;
 mod source;
 #[cfg(test)]
 mod tests;
-mod text;
 mod validate;
 mod web;
 
@@ -141,7 +140,7 @@ fn load_with(file: Option<&Path>, variables: &Variables) -> Result<Config, Error
 
     let mut read_lines = |key: &str, path: Option<PathBuf>| {
         let Some(path) = path.map(|path| source.resolve(&path)) else { return Ok(None) };
-        let lines = text::read(&path).map_err(|problem| origins.error(key, problem))?;
+        let lines = ermine_text::read(&path).map_err(|problem| origins.error(key, problem))?;
         warnings.extend(lines.warning(&path));
         let lines: Vec<String> = lines.text.lines().map(str::to_owned).collect();
         let sent: usize = lines.iter().map(|line| line.len() + REPLY_OVERHEAD).sum();

@@ -7,9 +7,9 @@ use figment::error::Kind;
 use figment::providers::{Env, Format, Serialized, Toml};
 use figment::value::{Dict, Value};
 
+use super::DEFAULT_FILE;
 use super::error::{Error, Fault, Origins};
 use super::schema::{self, Document, OPTIONAL_NUMBERS, REPEATED_SECTIONS, Server};
-use super::{DEFAULT_FILE, text};
 
 const DATA_DIR: &str = "server.data_dir";
 
@@ -41,7 +41,7 @@ impl Source {
         if given.is_none() && path.symlink_metadata().is_err() {
             return Ok(Self { file: None, folder, text: String::new(), warning: None });
         }
-        let read = text::read(&path).map_err(|problem| match path.try_exists() {
+        let read = ermine_text::read(&path).map_err(|problem| match path.try_exists() {
             Ok(false) => Error(format!("{problem}, or write the file with `ermine init`")),
             _ => Error(problem),
         })?;

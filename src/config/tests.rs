@@ -172,6 +172,79 @@ fn values_take_their_usual_spellings() {
 }
 
 #[test]
+fn durations_and_sizes_are_read_as_people_write_them_unless_they_are_ambiguous() {
+    let limits = |key, value| {
+        Folder::new().load(format!("limits.{key} = {value}")).map(|it| it.settings.limits)
+    };
+    for value in [
+        "5400",
+        "5400.0",
+        "' 5400 '",
+        "'90m'",
+        "'90 Mins'",
+        "'1.5H'",
+        "'1h30m'",
+        "'1 hour, 30 minutes'",
+        "'1 hour and 30 minutes'",
+        "'5400000MS'",
+    ] {
+        assert_eq!(
+            limits("ping_timeout", value).unwrap().ping_timeout.millis(),
+            5_400_000,
+            "{value}"
+        );
+    }
+    assert_eq!(limits("ping_timeout", "0.5").unwrap().ping_timeout.millis(), 500);
+    assert_says(limits("ping_timeout", "'5M'"), &["limits.ping_timeout", "minutes or months"]);
+    for value in ["'1:30'", "'1,5h'", "-1", "inf", "''", "true"] {
+        assert_says(limits("ping_timeout", value), &["limits.ping_timeout", "\"90s\""]);
+    }
+    for (bytes, values) in [
+        (1_500_000, ["1.5e6", "'1_500_000'", "'1500k'", "' 1.5 mb '", "'1.5 Megabytes'"]),
+        (65_536, ["65_536", "'65536 bytes'", "'64Ki'", "'64 KIB'", "'64 kibibytes'"]),
+    ] {
+        for value in values {
+            assert_eq!(limits("send_queue", value).unwrap().send_queue.0, bytes, "{value}");
+        }
+    }
+    for value in ["'1,500 MB'", "'1 megabit'", "-1", "'MB'"] {
+        assert_says(limits("send_queue", value), &["limits.send_queue", "no comma"]);
+    }
+}
+
+#[test]
+fn lists_and_texts_are_refused_past_their_bounds() {
+    // In a file, `<...>` is repeated, with its number in place of `#`.
+    for (toml, most) in [
+        ("listen = [<{ address = '[::1]:1#' },>]", 64),
+        ("web.origins = [<'https://a#.test',>]", 100),
+        ("proxy.trusted = [<'::#',>]", 256),
+        ("webirc = [<{ password = 'p', from = ['::1'] },>]", 64),
+        ("webirc = [{ password = 'p', from = [<'::#',>] }]", 256),
+        ("blocklist = [<{ zone = 'a#.test' },>]", 16),
+        ("blocklist = [{ zone = 'a.test', replies = [<'127.0.0.#',>] }]", 64),
+        ("oper_class = [<{ name = 'c#' },>]", 64),
+        ("mesh = { address = '[::1]:1', peer = [<{ id = '@' },>] }", 255),
+        ("server.name = 'a.<b>'", 63 - 2),
+        ("server.network = '<a>'", 63),
+        ("server.description = '<a>'", 200),
+        ("cloaks.suffix = '<a>'", 20),
+    ] {
+        let (start, rest) = toml.split_once('<').unwrap();
+        let (entry, end) = rest.split_once('>').unwrap();
+        let mut entries = Vec::from_iter((0..=most).map(|n: usize| match entry.contains('@') {
+            true => entry.replace('@', &ermine_mesh::Key::generate().id().to_string()),
+            false => entry.replace('#', &n.to_string()),
+        }));
+        let load =
+            |entries: &[String]| Folder::new().load([start, &entries.concat(), end].concat());
+        assert_says(load(&entries), &[start.split([' ', '.']).next().unwrap()]);
+        entries.pop();
+        load(&entries).unwrap();
+    }
+}
+
+#[test]
 fn variables_override_the_file_and_are_blamed_for_their_faults() {
     let (folder, toml) = (Folder::new(), "[server]\nnetwork = 'File'\nname = 'irc.file'");
     let variables = [
@@ -286,6 +359,62 @@ fn pem_files_work_however_they_were_saved_and_must_belong_together() {
 }
 
 #[test]
+fn a_key_may_have_any_form_and_place_and_a_useless_one_is_explained() {
+    let folder = Folder::new();
+    let config = folder.load(format!("tls.certificate = 'a.pem'\n{TLS_PORT}")).unwrap();
+    let identity = |pem: String| {
+        folder.write("a.pem", pem);
+        config.identity()
+    };
+    let sample = |name| {
+        let path = format!("{}/tests/samples/keys/{name}.pem", env!("CARGO_MANIFEST_DIR"));
+        fs::read_to_string(path).unwrap()
+    };
+    let issuer = rcgen::generate_simple_self_signed([]).unwrap().cert.pem();
+    for pem in ["pkcs1", "sec1", "pkcs8"].map(sample) {
+        let (own, key) = pem.split_at(pem.find("-----\n-----BEGIN").unwrap() + "-----\n".len());
+        for (pem, certificates) in [
+            ([own, &issuer, key].concat(), 2),
+            ([key, own, &issuer].concat(), 2),
+            ([own, &issuer, key].map(str::trim_end).concat(), 2),
+            ([own.trim_end(), "\u{feff}", key].concat(), 1),
+            (format!("Bag Attributes\n  name: café\n{own}\nKey Attributes\n{key}"), 1),
+            (pem.replace('\n', " \n\t"), 1),
+        ] {
+            let chain = identity(pem).unwrap().unwrap().chain;
+            assert_eq!(
+                rustls_pemfile::certs(&mut chain.as_bytes()).flatten().count(),
+                certificates
+            );
+        }
+        assert_says(identity([&issuer, own, key].concat()), &["a.pem", "before its chain"]);
+    }
+    assert_says(identity(sample("p521")), &["a.pem", "P-256 or P-384"]);
+    for name in ["encrypted-pkcs1", "encrypted-pkcs8"] {
+        assert_says(identity(sample(name)), &["a.pem", "is encrypted", "openssl pkey"]);
+    }
+}
+
+#[test]
+fn files_of_authorities_work_however_they_were_saved() {
+    let folder = Folder::new();
+    let authority = rcgen::generate_simple_self_signed([]).unwrap().cert.pem();
+    let path = folder.write("ca.pem", "");
+    let toml = format!(
+        "admin = {{ tls = true, client_ca = 'ca.pem' }}
+         mail = {{ host = 'localhost', from = 'a@b.test', ca_file = 'ca.pem' }}
+         storage.url = 'postgres://localhost/irc?sslmode=verify-full&sslrootcert={}'",
+        path.display()
+    );
+    for pem in savings(&authority) {
+        folder.write("ca.pem", pem);
+        assert_eq!(folder.load(&toml).unwrap().client_authorities().unwrap().unwrap(), authority);
+    }
+    folder.write("ca.pem", b"0\x82\x02\x01\0 in DER");
+    assert_says(folder.load(&toml), &["ca.pem", "convert it to PEM"]);
+}
+
+#[test]
 fn the_self_signed_certificate_is_private_and_kept() {
     let folder = Folder::new();
     let config = folder.load(TLS_PORT).unwrap();
@@ -378,5 +507,20 @@ fn the_manual_gives_every_key_and_its_true_default() {
             written if is_repeated => assert_eq!(written.parse(), Ok(default), "{key}"),
             written => assert_eq!(meaning(&format!("{key} = {written}")), meaning(""), "{key}"),
         }
+    }
+}
+
+#[test]
+fn the_table_of_limits_has_every_configurable_one_with_its_true_default() {
+    let quoted = include_str!("../../docs/limits.md").split('`').skip(1).step_by(2);
+    let settings = Vec::from_iter(quoted.filter(|text| text.contains(" = ")));
+    for setting in &settings {
+        assert_eq!(meaning(setting), meaning(""), "{setting}");
+    }
+    let marks = ["limits.", "history.", ".max_", ".min_", "mesh.log_", "timeout", "lifetime"];
+    let is_limit = |key: &&String| marks.iter().any(|mark| key.contains(mark));
+    for key in key_names(schema::outline()).iter().filter(is_limit) {
+        let is_listed = settings.iter().any(|setting| setting.starts_with(&format!("{key} = ")));
+        assert!(is_listed, "docs/limits.md lacks {key}");
     }
 }

@@ -14,7 +14,35 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 #[serde(untagged)]
 enum Quantity {
     Number(u64),
+    Fraction(f64),
     Text(String),
+}
+
+impl Quantity {
+    fn as_text<'de, D: Deserializer<'de>>(deserializer: D) -> Option<String> {
+        Some(match Self::deserialize(deserializer).ok()? {
+            Self::Number(number) => number.to_string(),
+            Self::Fraction(number) => number.to_string(),
+            Self::Text(text) => text,
+        })
+    }
+}
+
+/// Each spelt-out unit of size, and its symbol.
+const SIZE_WORDS: [(&str, &str); 8] = [
+    ("bytes", "b"),
+    ("byte", "b"),
+    ("kilo", "k"),
+    ("mega", "m"),
+    ("giga", "g"),
+    ("kibi", "ki"),
+    ("mebi", "mi"),
+    ("gibi", "gi"),
+];
+
+/// A capital M is months to some programs and minutes to others.
+fn has_ambiguous_unit(span: &str) -> bool {
+    span.split(|c: char| !c.is_alphabetic()).any(|unit| unit == "M")
 }
 
 /// A length of time: `"90s"`, `"2m 30s"`, or a number of seconds.
@@ -27,10 +55,14 @@ impl Span {
     }
 
     pub fn parse(text: &str) -> Option<Self> {
-        match text.trim().parse() {
-            Ok(seconds) => Some(Self::seconds(seconds)),
-            Err(_) => humantime::parse_duration(text).ok().map(Self),
+        if has_ambiguous_unit(text) {
+            return None;
         }
+        let mut text = text.trim().to_ascii_lowercase().replace(", ", " ").replace(" and ", " ");
+        if text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') {
+            text.push('s');
+        }
+        humantime::parse_duration(&text).ok().map(Self)
     }
 
     /// Capped at a century, so that adding it to a time cannot overflow.
@@ -47,12 +79,13 @@ impl Serialize for Span {
 
 impl<'de> Deserialize<'de> for Span {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Quantity::deserialize(deserializer).ok() {
-            Some(Quantity::Number(seconds)) => Some(Self::seconds(seconds)),
-            Some(Quantity::Text(text)) => Self::parse(&text),
-            None => None,
-        }
-        .ok_or_else(|| D::Error::custom(r#"expected a duration such as "90s" or "2m""#))
+        let text = Quantity::as_text(deserializer).unwrap_or_default();
+        Self::parse(&text).ok_or_else(|| {
+            D::Error::custom(match has_ambiguous_unit(&text) {
+                true => r#""M" could be minutes or months; write "m" or "months""#,
+                false => r#"expected a duration such as "90s" or "2m""#,
+            })
+        })
     }
 }
 
@@ -62,18 +95,17 @@ pub struct Size(pub usize);
 
 impl Size {
     pub fn parse(text: &str) -> Option<Self> {
+        let text = text.trim().to_ascii_lowercase().replace('_', "");
+        let text = SIZE_WORDS.iter().fold(text, |text, (word, unit)| text.replace(word, unit));
         usize::try_from(text.parse::<bytesize::ByteSize>().ok()?.0).ok().map(Self)
     }
 }
 
 impl<'de> Deserialize<'de> for Size {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Quantity::deserialize(deserializer).ok() {
-            Some(Quantity::Number(bytes)) => usize::try_from(bytes).ok().map(Self),
-            Some(Quantity::Text(text)) => Self::parse(&text),
-            None => None,
-        }
-        .ok_or_else(|| D::Error::custom(r#"expected a size such as "64KiB" or "1MB""#))
+        Quantity::as_text(deserializer).and_then(|text| Self::parse(&text)).ok_or_else(|| {
+            D::Error::custom(r#"expected a size such as "64KiB" or "1.5MB", with no comma"#)
+        })
     }
 }
 

@@ -37,9 +37,9 @@ pub enum Delivery {
 impl MailConfig {
     pub(crate) fn authority(&self) -> Result<Option<Certificate>, String> {
         let Some(path) = &self.ca_file else { return Ok(None) };
-        let pem = std::fs::read(path).map_err(|why| format!("cannot read {path:?}: {why}"))?;
-        let is_pem = String::from_utf8_lossy(&pem).contains("-----BEGIN CERTIFICATE-----");
-        let authority = Certificate::from_pem(&pem).ok().filter(|_| is_pem);
+        let pem = ermine_text::read_pem(path)?;
+        let is_pem = pem.contains("-----BEGIN CERTIFICATE-----");
+        let authority = Certificate::from_pem(pem.as_bytes()).ok().filter(|_| is_pem);
         authority.map(Some).ok_or_else(|| format!("{path:?} holds no PEM certificate"))
     }
 }

@@ -1,7 +1,6 @@
 //! How far the database's certificate is checked. The meanings are those of libpq's `sslmode`.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -19,7 +18,6 @@ use crate::files::file_error;
 
 const SYSTEM_BUNDLES: [&str; 3] =
     ["/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt", "/etc/ssl/cert.pem"];
-const MAX_BUNDLE_LEN: u64 = 4 << 20;
 
 #[derive(Debug)]
 struct Roots {
@@ -34,9 +32,10 @@ impl Roots {
                 .ok_or_else(|| invalid("this system has no bundle of root certificates"))?,
             path => Path::new(path),
         };
+        let pem = ermine_text::read_pem(path).map_err(Error::Other)?;
         let read = || {
-            let mut pem = BufReader::new(File::open(path)?.take(MAX_BUNDLE_LEN));
-            let certificates: Vec<_> = rustls_pemfile::certs(&mut pem).collect::<Result<_, _>>()?;
+            let certificates: Vec<_> =
+                rustls_pemfile::certs(&mut pem.as_bytes()).collect::<Result<_, _>>()?;
             let mut anchors = RootCertStore::empty();
             match anchors.add_parsable_certificates(certificates.iter().cloned()) {
                 (0, _) => Err(io::Error::other("it holds no root certificate in PEM form")),

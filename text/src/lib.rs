@@ -1,4 +1,7 @@
 //! Text files as people's editors save them.
+//!
+//! The invariant: a file gives the same text however it was saved, or an error that names the path,
+//! the cause and the remedy. No read blocks on a pipe or takes more than 1 MiB.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -8,7 +11,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 const MAX_LEN: u64 = 1 << 20;
 
-pub(super) struct Text {
+pub struct Text {
     /// With LF line ends, and without a byte-order mark or NUL.
     pub text: String,
     guessed_latin1: bool,
@@ -22,13 +25,19 @@ impl Text {
     }
 }
 
-/// The error names the path, the cause and the remedy.
-pub(super) fn read(path: &Path) -> Result<Text, String> {
+pub fn read(path: &Path) -> Result<Text, String> {
     read_expecting(path, "save it as UTF-8 text")
 }
 
+/// Also undoes indentation, and parts blocks that `cat` joined for want of a final newline.
+pub fn read_pem(path: &Path) -> Result<String, String> {
+    let text = read_expecting(path, "convert it to PEM")?.text.replace('\u{feff}', "");
+    let text = text.replace("----------BEGIN ", "-----\n-----BEGIN ");
+    Ok(text.lines().flat_map(|line| [line.trim(), "\n"]).collect())
+}
+
 /// With the remedy for a file that is not text.
-pub(super) fn read_expecting(path: &Path, if_binary: &str) -> Result<Text, String> {
+fn read_expecting(path: &Path, if_binary: &str) -> Result<Text, String> {
     let bytes = read_bytes(path).map_err(|cause| {
         let remedy = match cause.kind() {
             io::ErrorKind::PermissionDenied => "let the user that runs ermine read it",
