@@ -9,8 +9,8 @@ use rustls::unbuffered::{
     ConnectionState, EncodeError, EncodeTlsData, EncryptError, UnbufferedStatus, WriteTraffic,
 };
 
-/// Room for the largest handshake message that rustls takes, with its framing.
-const MAX_UNPARSED: usize = 80 << 10;
+/// Room for the largest record, and for any real hello or chain. Each stalled handshake may hold it.
+const MAX_UNPARSED: usize = 32 << 10;
 
 /// The session is beyond use, and must not be called again.
 pub struct Failed;

@@ -16,6 +16,8 @@ use crate::{Core, policy};
 pub type Outcome = Result<(), Reply>;
 
 const STAYS: &str = "a connection leaves the table only once its handler has returned";
+/// About as many as a message to one channel with full lists is tried against.
+const LIST_ENTRIES_PER_LINE: usize = 400;
 
 pub struct Context<'a> {
     pub core: &'a mut Core,
@@ -78,6 +80,13 @@ impl<'a> Context<'a> {
     pub fn spend(&mut self, lines: u32) {
         let Local { connections, settings, now, .. } = &mut self.core.local;
         connections.get_mut(self.id).expect(STAYS).spend(lines, now.steady, &settings.limits);
+    }
+
+    /// For a command that tries the lists of all of the user's channels, which it may have filled.
+    pub fn spend_on_lists(&mut self) {
+        let Ok(user) = self.user() else { return };
+        let entries: usize = self.network().channels_of(user).map(|it| it.lists().count()).sum();
+        self.spend((entries / LIST_ENTRIES_PER_LINE) as u32);
     }
 
     pub fn user(&self) -> Result<&User, Reply> {

@@ -22,10 +22,16 @@ impl Connection {
         since.saturating_add(span.millis())
     }
 
+    /// The failure is a response of its own, so it waits for one that is under way.
+    fn batch_deadline(&self) -> Option<u64> {
+        self.batch.as_ref().filter(|_| self.wait.is_none() && !self.is_closing())?.deadline()
+    }
+
     fn next_due(&self, limits: &Limits) -> u64 {
         let others = [
             self.backlog_due(limits),
             self.nick_deadline,
+            self.batch_deadline(),
             self.backlog.hangup.as_ref().map(|hangup| hangup.1),
             self.registration().and_then(|form| form.lookup_deadline()),
             self.wait.as_ref().and_then(|wait| wait.deadline),
@@ -82,6 +88,8 @@ impl Core {
             }
         } else if connection.nick_deadline.take_if(|deadline| *deadline <= now).is_some() {
             Context::new(self, id).into_iter().for_each(|mut cx| cx.end_nick_grace());
+        } else if has_passed(connection.batch_deadline()) {
+            self.respond(id, None, |cx| cx.time_out_batch());
         } else if connection.patience_ends(limits) > now || connection.is_closing() {
             // Only its held lines can be due.
         } else if connection.user().is_none() {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use ermine_ipc::clients::{Order, Report, Token};
 use ermine_ipc::listener_control::{Answer, Command, Identity, Setup};
 use ermine_listener::{Error, check_identity};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
@@ -229,6 +230,36 @@ fn stalled_handshakes_give_way_to_a_client_that_means_it() {
     let _stalled: Vec<_> = (0..100).map(|_| dial(listener.address())).collect();
     let _ann = greet(&mut listener, server.trusting(&TLS13));
     assert_eq!(listener.command(Command::Status, &[]), Answer::Status { connections: 1 });
+}
+
+#[test]
+fn past_their_number_the_oldest_handshake_gives_way() {
+    let files = getrlimit(Resource::Nofile);
+    setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).unwrap();
+    let server = Certificate::new();
+    let mut listener = server.serve();
+    let mut stalled = Vec::new();
+    for _ in 0..10_240 / 64 {
+        stalled.extend((0..64).map(|_| dial(listener.address())));
+        // So that the kernel's queue of connections never fills.
+        listener.command(Command::Status, &[]);
+    }
+    let _ann = greet(&mut listener, server.trusting(&TLS13));
+    assert_eq!(stalled[0].read(&mut [0]).unwrap(), 0);
+    listener.expect_drops(&[("handshake_timeout", 1)]);
+}
+
+#[test]
+fn a_handshake_message_that_never_ends_is_cut_off() {
+    let server = Certificate::new();
+    let mut listener = server.serve();
+    let mut socket = dial(listener.address());
+    // Three records of 11 KiB, of a hello that claims to have 60.
+    let record = |start: [u8; 4]| [&[22, 3, 1, 44, 0], &start[..], &[0; (11 << 10) - 4]].concat();
+    socket.write_all(&[[1, 0, 240, 0], [0; 4], [0; 4]].map(record).concat()).unwrap();
+    let ending = socket.read(&mut [0]).map_err(|error| error.kind());
+    assert!(matches!(ending, Ok(0) | Err(std::io::ErrorKind::ConnectionReset)), "{ending:?}");
+    greet(&mut listener, server.trusting(&TLS13));
 }
 
 #[test]

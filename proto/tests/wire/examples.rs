@@ -60,6 +60,15 @@ fn partial_masks_are_completed() {
 fn a_mask_built_to_backtrack_is_answered() {
     let pattern = "*a".repeat(120) + "b";
     assert!(!mask::matches(CaseMapping::Ascii, &pattern, &"a".repeat(500)));
+    for (letter, count) in [("a", 127), ("a", 128), ("a", 129), ("é", 64), ("😀", 32)] {
+        let (text, run) = (letter.repeat(count - 1), letter.repeat(count / 2));
+        for (pattern, fits) in
+            [("*{}B", true), ("?*{}?*", true), ("*{}c*", false), ("*{}b?", false)]
+        {
+            let (pattern, text) = (pattern.replace("{}", &run), format!("{text}b"));
+            assert_eq!(mask::matches(CaseMapping::Ascii, &pattern, &text), fits, "{pattern}");
+        }
+    }
 }
 
 #[test]

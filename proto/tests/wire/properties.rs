@@ -107,9 +107,12 @@ fn masks_match_as_their_definition_says() {
             _ => pattern.is_empty() && text.is_empty(),
         }
     }
-    for_all((text("aé**?", 6), text("aAé*", 6)), |(pattern, text)| {
+    for_all((text("aé**?", 6), text("aAéi*", 6)), |(pattern, text)| {
         let chars = |text: &str| Vec::from_iter(text.chars());
         let expected = by_definition(&chars(&pattern), &chars(&text));
+        assert_eq!(mask::matches(CaseMapping::Ascii, &pattern, &text), expected);
+        // A long run of stars means what one does, and is matched as a backtracking mask is.
+        let pattern = pattern.replace('*', &"*".repeat(300));
         assert_eq!(mask::matches(CaseMapping::Ascii, &pattern, &text), expected);
     });
 }

@@ -16,6 +16,8 @@ use crate::policy;
 /// Of the joined text.
 pub const MAX_BATCH_BYTES: usize = 4096;
 pub const MAX_BATCH_LINES: usize = 32;
+/// Milliseconds for which it may stay open. The longest batch fits at the lowest flood rate.
+const PATIENCE: u64 = 60_000;
 
 pub const BATCH: Command = Command::new(
     "BATCH",
@@ -35,6 +37,15 @@ pub struct OpenBatch {
     /// That of its opening, for its echo or its failure.
     #[n(2)]
     label: Option<Label>,
+    /// Steady milliseconds.
+    #[cbor(n(3), default)]
+    opened: u64,
+}
+
+impl OpenBatch {
+    pub fn deadline(&self) -> Option<u64> {
+        self.draft.as_ref().map(|_| self.opened.saturating_add(PATIENCE))
+    }
 }
 
 #[derive(Debug, Default, Encode, Decode)]
@@ -83,8 +94,9 @@ fn open(cx: &mut Context<'_>, reference: &str, args: Args<'_>) -> Outcome {
     let draft =
         verdict.as_ref().ok().map(|&to| Draft { target: to.into(), tags, ..Draft::default() });
     let label = draft.as_ref().and_then(|_| cx.local().out.take_label());
-    cx.connection_mut().batch =
-        Some(Box::new(OpenBatch { reference: reference.into(), draft, label }));
+    let (id, reference, opened) = (cx.id(), reference.into(), cx.now());
+    cx.connection_mut().batch = Some(Box::new(OpenBatch { reference, draft, label, opened }));
+    cx.core.local.schedule(id);
     verdict.map(drop)
 }
 
@@ -159,6 +171,14 @@ impl Context<'_> {
             local.out.begin_response(self.id(), label);
         }
         draft
+    }
+
+    pub fn time_out_batch(&mut self) -> Outcome {
+        self.spoil_batch();
+        let Some(open) = &self.connection().batch else { return Ok(()) };
+        Err(fail("TIMEOUT")
+            .arg(&open.reference)
+            .text("The batch was open too long; it is not sent"))
     }
 
     /// A line could not be read. If it was a batch's, that must not be sent without it.

@@ -65,7 +65,7 @@ fn check_key(cx: &Context<'_>, key: &str, is_fatal: bool) -> Outcome {
 }
 
 impl Target {
-    fn find(cx: &Context<'_>, name: &str) -> Option<Self> {
+    fn find(cx: &Context<'_>, name: &str, is_change: bool) -> Option<Self> {
         if let Some(form) = cx.connection().registration() {
             let (values, [is_self, is_readable, is_writable]) =
                 (form.wishes.metadata.clone(), [true; 3]);
@@ -80,7 +80,9 @@ impl Target {
         } else {
             let user = if name == "*" { asker } else { network.user_named(name)? };
             // A display name is no way round a ban on speaking.
-            let is_free = user.id == asker.id && policy::gagging_channel(network, user).is_none();
+            let is_free = is_change
+                && user.id == asker.id
+                && policy::gagging_channel(network, user).is_none();
             (Owner::User(user.id), true, is_free)
         };
         let (name, metadata) = network.metadata(owner)?;
@@ -121,7 +123,11 @@ fn metadata(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         return Err(ERR_NOTREGISTERED);
     }
     let (name, subcommand) = (args.get(0), args.get(1).to_ascii_uppercase());
-    let target = Target::find(cx, name).ok_or_else(|| invalid_target(name));
+    let is_change = matches!(subcommand.as_str(), "SET" | "CLEAR");
+    if is_change {
+        cx.spend_on_lists();
+    }
+    let target = Target::find(cx, name, is_change).ok_or_else(|| invalid_target(name));
     let own = |it: Target| it.is_self.then_some(()).ok_or_else(|| invalid_target(name));
     let words = args.params.iter().skip(2).flat_map(|param| param.split_ascii_whitespace());
     let keys = Vec::from_iter(words);

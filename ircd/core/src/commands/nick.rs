@@ -38,6 +38,7 @@ fn nick(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         registration.nick = Some(nick);
         return cx.try_to_register();
     }
+    cx.spend_on_lists();
     let (network, user) = (cx.network(), cx.user()?);
     if *user.nick() == nick {
         return Ok(());

@@ -11,6 +11,7 @@ pub const SETNAME: Command =
         .free_text(0);
 
 fn setname(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
+    cx.spend_on_lists();
     if let Some(channel) = policy::gagging_channel(cx.network(), cx.user()?) {
         return Err(Reply::fail(SETNAME.name, "CANNOT_CHANGE_REALNAME")
             .text(format_args!("You are banned or muted in {}", channel.name)));

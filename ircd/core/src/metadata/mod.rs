@@ -85,8 +85,10 @@ impl Context<'_> {
     pub fn adopt_metadata(&mut self, mut wanted: BTreeMap<String, String>) -> Outcome {
         let user = self.user()?;
         let mut room = MAX_KEYS.saturating_sub(user.metadata().iter().count());
+        if !wanted.is_empty() && crate::policy::gagging_channel(self.network(), user).is_some() {
+            wanted.clear();
+        }
         wanted.retain(|key, value| match user.metadata().get(key) {
-            _ if crate::policy::gagging_channel(self.network(), user).is_some() => false,
             Some(held) => held != value,
             None => room.checked_sub(1).map(|left| room = left).is_some(),
         });

@@ -127,6 +127,7 @@ impl Context<'_> {
 
     pub(super) fn regain(&mut self, nick: Nick) -> Outcome {
         self.may_use_name(&nick)?;
+        self.spend_on_lists();
         // If this has logged the connection in, it is about to join the account's user.
         let shared = self.login().and_then(|login| presence::user_to_join(self.network(), login));
         let user = shared.unwrap_or(self.user()?);
