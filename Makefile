@@ -4,7 +4,7 @@ CARGO_TARGET_DIR ?= target
 # Always the whole workspace: one package alone has other features, and would rebuild its dependencies.
 BUILD = cargo build --release --locked --bins
 
-.PHONY: run cluster deb test simulate bench bench-history
+.PHONY: run cluster deb test test-slow simulate bench bench-history
 .PHONY: test-interop test-clients test-postgres test-atheme test-vectors
 .PHONY: test-browser test-curl test-deploy test-install
 
@@ -27,6 +27,10 @@ deb:
 # Needs only Rust and a C compiler.
 test:
 	cargo test --locked
+
+# Fills the largest table to its limit.
+test-slow:
+	cargo test --locked --test core -- --ignored
 
 # The simulator's long run: 20,000 seeds, and one network of 50 nodes.
 simulate:

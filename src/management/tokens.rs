@@ -150,3 +150,21 @@ impl<'a> Tokens<'a> {
         secrets::write(self.folder, FILE, &json).map_err(unusable)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tokens_are_bounded_in_number_and_in_name() {
+        let folder = tempfile::tempdir().unwrap();
+        let load = || Tokens::load(folder.path()).unwrap();
+        let mut tokens = load();
+        (1..256).for_each(|n| drop(tokens.add(&n.to_string(), Access::Full, "test").unwrap()));
+        tokens.save().unwrap();
+        let refusal = |name: &str| Some(load().create(name, Access::Full, "test").err()?.message);
+        assert!(refusal(&"n".repeat(64)).unwrap().contains("up to 63"));
+        assert_eq!(refusal(&"n".repeat(63)), None);
+        assert!(refusal("more").unwrap().contains("256 tokens"));
+    }
+}

@@ -1,6 +1,6 @@
 //! What happens to a client that passes a limit, and that nothing happens to the others.
 
-use crate::harness::{Client, Dial, Site, wait_for};
+use crate::harness::{Client, Cluster, Dial, Site, converge, wait_for};
 
 /// `None` if the server closes the connection instead.
 fn admitted(mut client: Client, nick: &str) -> Option<Client> {
@@ -130,4 +130,17 @@ fn silent_connections_time_out() {
     ann.expect("PING *");
     assert_closed_with_error(ann);
     assert_closed_with_error(unregistered);
+}
+
+#[test]
+fn another_nodes_answer_is_cut_but_keeps_its_end() {
+    let net = Cluster::start(|site| {
+        site.write("motd", "line\n".repeat(600));
+        site.set("server.motd", "motd")
+    });
+    let (mut ann, far) = (net.nodes[0].user("ann"), &net.nodes[1]);
+    let _bob = far.user("bob");
+    converge(&net.nodes);
+    ann.send("MOTD bob");
+    assert_eq!(ann.until("376 ann *").len(), 512);
 }

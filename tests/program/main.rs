@@ -14,6 +14,7 @@ mod lookups;
 mod management_access;
 mod management_lifecycle;
 mod management_state;
+mod manual;
 mod metrics;
 mod network_failures;
 mod network_joining;

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::harness::{Admin, Certificate, DEADLINE, Dial, Site};
+use crate::harness::{Admin, Certificate, DEADLINE, Dial, Site, peak_memory};
 
 fn read_only(admin: &Admin) -> Admin {
     let made = admin.call("POST tokens", json!({"name": "viewer", "access": "read_only"})).is(201);
@@ -166,6 +166,9 @@ fn bad_requests_are_refused_with_their_cause() {
     admin.send("POST /api/v1/stop", "{").fails_with(400, "body");
     admin.send("POST /api/v1/stop", &" ".repeat(65 << 10)).fails_with(413, "bytes");
     admin.call("POST stop", json!({"reason": "a\r\nb"})).fails_with(400, "one line");
+    admin.call("POST stop", json!({"reason": "x".repeat(401)})).fails_with(400, "400 bytes");
+    admin.call("GET users?limit=1001", Value::Null).fails_with(400, "1000");
+    admin.call(&format!("GET users?matching={:x<161}", ""), Value::Null).fails_with(400, "160");
     admin.call("POST reload", json!({"netwrok": true})).fails_with(400, "netwrok");
     admin.call("POST kill", json!({})).fails_with(400, "nick");
     admin.call("GET users?limit=many", Value::Null).fails_with(400, "limit");
@@ -203,4 +206,27 @@ fn slow_requests_hold_up_nobody_and_are_closed() {
         assert!(!ending.is_err_and(|error| error.kind() == std::io::ErrorKind::WouldBlock));
     }
     assert!(std::io::read_to_string(slow_body).unwrap().starts_with("HTTP/1.1 408"));
+}
+
+#[test]
+fn stalled_handshakes_and_callers_that_never_read_give_way() {
+    let server = Site::new().managed().set("admin.tls", true).start();
+    let (admin, process) =
+        (server.admin(), server.status()["admin"]["pid"].as_u64().unwrap() as u32);
+    let status = || admin.over(Dial::to(admin.address).tls(None), "GET /api/v1/status", "");
+    status().unwrap().is(200);
+    let before = peak_memory(process);
+    let mut deaf = Dial::to(admin.address).small_window().tls(None);
+    // The answers would come to some 20 MB.
+    deaf.write("GET /metrics HTTP/1.1\r\nHost: a\r\n\r\n".repeat(1000));
+    status().unwrap().is(200);
+
+    let mut stalled = Vec::from_iter((0..300).map(|_| Dial::to(admin.address).plain()));
+    stalled[100..].iter_mut().for_each(|client| client.write([0x16, 0x03, 0x01]));
+    status().unwrap().is(200);
+    assert_eq!(stalled[0].read(), None);
+    let mut heard = Vec::new();
+    let ending = deaf.into_stream().read_to_end(&mut heard);
+    assert!(!ending.is_err_and(|error| error.kind() == std::io::ErrorKind::WouldBlock));
+    assert!(peak_memory(process) < before + (12 << 20));
 }

@@ -1,6 +1,6 @@
 //! What Prometheus sees.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::harness::{Signal, Site, signal, wait_until};
 
@@ -19,6 +19,18 @@ fn every_family_in_the_manual_is_exported_from_the_start_and_no_other() {
     assert!(types.len() >= 20 && text.lines().all(|line| line.starts_with(['#', 'e'])));
     for name in types.keys().filter(|name| !name.starts_with("peer_")) {
         assert!(series.keys().any(|key| key.starts_with(name)), "{name} has no series");
+    }
+    for row in
+        include_str!("../../docs/metrics.md").lines().filter(|it| it.starts_with("| `ermine_"))
+    {
+        let cells = Vec::from_iter(row.split('|').map(str::trim));
+        let name = cells[1].trim_matches('`').strip_prefix("ermine_").unwrap();
+        let name = if cells[2] == "histogram" { format!("{name}_count") } else { name.into() };
+        let listed = BTreeSet::from_iter(cells[3].split('`').skip(1).step_by(2));
+        for key in series.keys().filter(|key| key.split('{').next() == Some(&name)) {
+            let labels = key.split(['{', ',']).filter_map(|pair| Some(pair.split_once('=')?.0));
+            assert_eq!(BTreeSet::from_iter(labels), listed, "{key}");
+        }
     }
     for role in ["supervisor", "ircd", "listener", "auth", "services", "admin"] {
         assert_eq!(series[&format!("processes{{role={role}}}")], 1.0);

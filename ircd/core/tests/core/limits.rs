@@ -119,12 +119,46 @@ fn a_flood_that_fills_the_receive_queue_is_dropped() {
 
 #[test]
 fn targets_and_costly_commands_count_for_more() {
-    for (line, cost) in [("PRIVMSG a,b,c :x", 3), ("NICK ann", 2), ("OPER admin x", 8)] {
+    for (line, cost) in [
+        ("PRIVMSG a,b,c :x", 3),
+        ("NICK ann", 2),
+        ("SETNAME x", 2),
+        ("INVITE x #a", 2),
+        ("LIST", 2),
+        ("WHO x*", 2),
+        ("METADATA * SET k v", 2),
+        ("TRACE", 3),
+        ("RENAME #a #b", 4),
+        ("OPER admin x", 8),
+    ] {
         let (mut net, ann) = rested();
         net.reload(|settings| settings.opers.clear());
         net.answer(ann, line);
         pings(&mut net, ann, 30);
         assert_eq!(net.read(ann).len(), 30 - cost, "{line}");
+    }
+}
+
+#[test]
+fn whoever_has_many_masks_tried_pays_for_them() {
+    let mut net = Sim::new();
+    let [ann, bob] = net.connect_all(["ann", "bob"]);
+    net.arrange(bob, &format!("SETNAME {}", "a".repeat(128)));
+    for channel in 0..12 {
+        [ann, bob].into_iter().for_each(|client| net.arrange(client, &format!("JOIN #{channel}")));
+        for n in 0..100 {
+            net.arrange(ann, &format!("MODE #{channel} +b r:*{}{n}*", "a".repeat(64)));
+        }
+    }
+    net.reload(|settings| settings.limits = Limits::default());
+    for (line, cost) in
+        [("NICK rob", 5), ("METADATA * SET k v", 5), ("METADATA * GET k", 1), ("SETNAME x", 5)]
+    {
+        net.advance(10_000);
+        net.answer(bob, line);
+        pings(&mut net, bob, 30);
+        assert_eq!(net.read(bob).len(), 30 - cost, "{line}");
+        net.advance(2_000);
     }
 }
 

@@ -106,6 +106,26 @@ fn a_bad_batch_draws_one_failure_and_is_not_sent() {
 }
 
 #[test]
+fn a_batch_that_stays_open_for_a_minute_fails() {
+    let (mut net, [ann, bob, _]) = able("+n");
+    net.ask(ann, "@label=L BATCH +x draft/multiline #a", &[]);
+    net.advance(59_999);
+    net.ask(ann, "@batch=x PRIVMSG #a :a", &[]);
+    net.restore();
+    net.advance(1);
+    net.expect_only(ann, &["@label=L FAIL BATCH TIMEOUT x :*"]);
+    net.ask(ann, "@batch=x PRIVMSG #a :b", &[]);
+    net.ask(ann, "BATCH -x", &[]);
+    net.expect_only(bob, &[]);
+
+    net.ask(ann, "@label=L BATCH +y draft/multiline #a", &[]);
+    net.advance(55_000);
+    net.ask(ann, "@label=O OPER admin unanswered", &[]);
+    net.advance(10_001);
+    net.expect_only(ann, &["@label=O 263 **", "@label=L FAIL BATCH TIMEOUT y :*"]);
+}
+
+#[test]
 fn a_channels_rules_hold_for_every_line() {
     let (mut net, [ann, bob, cy]) = able("+cC");
     send_batch(&mut net, bob, "#a", &["a", "\x02\x01VERSION\x01"]);

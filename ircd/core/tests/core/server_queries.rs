@@ -23,26 +23,6 @@ fn the_table_is_sorted_and_every_command_has_help() {
 }
 
 #[test]
-fn help_and_the_manual_cover_every_mode() {
-    let mut net = Sim::new();
-    let ann = net.connect("ann");
-    let manual = include_str!("../../../../docs/protocol.md");
-    for (subject, count) in [("CMODES", 22), ("UMODES", 9), ("EXTBANS", 5)] {
-        let page = net.answer(ann, &format!("HELP {subject}"));
-        let rows = &page[2..page.len() - 1];
-        assert_eq!(rows.len(), count);
-        for row in rows {
-            let letter = &row.split_once(" :").unwrap().1.trim_start_matches('+')[..1];
-            let is_listed = |end| manual.contains(&format!("| `{letter}{end}"));
-            assert!(['`', ' ', ':'].into_iter().any(is_listed), "{row}");
-        }
-    }
-    for name in command_names() {
-        assert!(manual.contains(&format!("`{name}")), "docs/protocol.md lacks {name}");
-    }
-}
-
-#[test]
 fn a_log_learns_only_the_name_of_a_known_command() {
     assert_eq!(command_name(b"@a=b :x oper admin s\xe9same"), Some("OPER"));
     assert_eq!(command_name(b"sesame"), None);

@@ -327,3 +327,55 @@ fn history_is_paged_by_id_msgid_or_time() {
     assert_eq!(read(&mut net, &ann, "before=soon").0, 400);
     assert_eq!(net.fetch(&mut ann), [""; 0]);
 }
+
+#[test]
+fn the_fields_of_a_request_have_their_bounds() {
+    let mut net = Sim::new();
+    let (_, ann) = (net.connect("bob"), net.script("ann"));
+    for (over, statuses) in [(1, [400; 3]), (0, [200, 200, 201])] {
+        let lines = json!({"command": "PRIVMSG", "to": "bob", "body": vec!["x"; 100 + over]});
+        let id = say(&"i".repeat(64 + over), "bob", "hi");
+        let opening = json!({"nick": "cy", "real_name": "r".repeat(1024 + over)});
+        let opened = net.http("POST session", "", opening).0;
+        assert_eq!([net.post(&ann, lines), net.post(&ann, id), opened], statuses);
+    }
+}
+
+#[test]
+fn only_the_latest_ids_are_remembered() {
+    let mut net = Sim::new();
+    let (_, ann) = (net.connect("bob"), net.script("ann"));
+    let mut is_repeat = |id: u32| {
+        net.http("POST messages", &ann.token, say(&id.to_string(), "bob", "hi")).1["duplicate"]
+            == true
+    };
+    assert!(!(0..=256).any(&mut is_repeat));
+    assert!(is_repeat(1) && !is_repeat(0));
+}
+
+#[test]
+fn a_poll_is_bounded_in_time_and_in_size() {
+    let mut net = Sim::new();
+    let (bob, mut ann) = (net.connect("bob"), net.script("ann"));
+    let route = format!("GET messages?after={}&timeout=9999", ann.after);
+    let poll = net.request(&route, &ann.token, &Value::Null);
+    net.advance(59_999);
+    assert!(net.out.answers.is_empty());
+    net.advance(1);
+    assert_eq!(net.out.answers.remove(&poll).unwrap().0, 200);
+
+    (0..200).for_each(|_| net.send(bob, &format!("PRIVMSG ann {}", "x".repeat(400))));
+    let [first, rest] = [(); 2].map(|()| net.fetch(&mut ann).len());
+    assert!((64 << 10) / 512 <= first && first <= (64 << 10) / 400 && first + rest == 200);
+}
+
+#[test]
+fn the_last_messages_of_a_session_wait_for_half_a_minute() {
+    let mut net = Sim::new();
+    let (op, ann) = (net.operator(), net.script("ann"));
+    net.send(op, "KILL ann :why");
+    net.advance(29_999);
+    assert_eq!(net.poll(&ann, "after=0").0, 200);
+    net.advance(1);
+    assert_eq!(net.poll(&ann, "after=0").0, 401);
+}
