@@ -33,7 +33,8 @@ fn kind_of(message: &Message) -> Option<Kind> {
 fn audience(network: &Network, channel: &Channel, sender: Option<&User>, to: char) -> Box<[Party]> {
     let rank = Rank::given_by(to).unwrap_or(Rank::Operator);
     let ranked = channel.all_members().filter(|(_, member)| Rank::of(member) >= rank);
-    let users = sender.into_iter().chain(ranked.filter_map(|(id, _)| network.any_user(id)));
+    let others = ranked.filter(|(id, _)| sender.is_none_or(|sender| sender.id != *id));
+    let users = sender.into_iter().chain(others.filter_map(|(id, _)| network.any_user(id)));
     users.map(party_of).take(MAX_AUDIENCE).collect()
 }
 

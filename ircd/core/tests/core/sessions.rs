@@ -366,7 +366,7 @@ fn a_poll_is_bounded_in_time_and_in_size() {
 
     (0..200).for_each(|_| net.send(bob, &format!("PRIVMSG ann {}", "x".repeat(400))));
     let [first, rest] = [(); 2].map(|()| net.fetch(&mut ann).len());
-    assert!((64 << 10) / 512 <= first && first <= (64 << 10) / 400 && first + rest == 200);
+    assert!(((64 << 10) / 512..=(64 << 10) / 400).contains(&first) && first + rest == 200);
 }
 
 #[test]
