@@ -1,7 +1,8 @@
 //! Forward-confirmed reverse DNS.
 //!
 //! Queries go straight to the name servers, which have a cache of their own. hickory's caching layer
-//! would also answer for all of 127/8 by itself, whatever servers were configured.
+//! would also answer for all of 127/8 by itself, whatever servers were configured. Each server has a
+//! pool of its own, since a shared one asks only two, and gives up when either of them refuses.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
@@ -10,37 +11,52 @@ use hickory_resolver::config::{NameServerConfig, ResolverOpts};
 use hickory_resolver::net::DnsHandle;
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::xfer::FirstAnswer;
-use hickory_resolver::proto::op::{DnsRequestOptions, Query};
+use hickory_resolver::proto::op::{DnsRequestOptions, DnsResponse, Query};
 use hickory_resolver::proto::rr::{Name, RData, RecordType};
 use hickory_resolver::system_conf::read_system_conf;
 use hickory_resolver::{NameServerPool, PoolContext, TlsConfig};
+use tokio::task::JoinSet;
 
-use crate::Error;
+use crate::{Error, MAX_TIMEOUT};
 
 /// The longest host that IRC clients expect in a mask.
 const MAX_HOST_LEN: usize = 63;
 /// Whoever owns an address chooses its names, and each costs a query to confirm.
 const MAX_NAMES: usize = 3;
 const MAX_ALIASES: usize = 8;
+/// As many as the C library uses.
+const MAX_SERVERS: usize = 3;
+/// hickory sends an unanswered query three times, each from a socket that stays open.
+const SOCKETS_PER_SERVER: u32 = 3;
 
 #[derive(Clone)]
 pub struct Client {
-    pool: NameServerPool<TokioRuntimeProvider>,
+    servers: Arc<[NameServerPool<TokioRuntimeProvider>]>,
     uses_system_servers: bool,
 }
 
 impl Client {
     pub fn new(nameservers: &[SocketAddr]) -> Result<Self, Error> {
-        let (servers, options) = match nameservers {
+        let servers = match nameservers {
             [] => system_servers(),
-            _ => (nameservers.iter().map(server_at).collect(), ResolverOpts::default()),
+            _ => nameservers.iter().map(server_at).collect(),
         };
+        // Each look-up has a time-out of its own, which hickory's five seconds would cut short.
+        let mut options = ResolverOpts::default();
+        options.timeout = MAX_TIMEOUT;
         let tls = TlsConfig::new().map_err(|error| Error::Dns(error.to_string()))?;
         let context = Arc::new(PoolContext::new(options, tls));
+        let pool = |server| {
+            NameServerPool::from_config([server], context.clone(), TokioRuntimeProvider::default())
+        };
         Ok(Self {
-            pool: NameServerPool::from_config(servers, context, TokioRuntimeProvider::default()),
+            servers: servers.into_iter().take(MAX_SERVERS).map(pool).collect(),
             uses_system_servers: nameservers.is_empty(),
         })
+    }
+
+    pub fn descriptors_per_query(&self) -> u32 {
+        SOCKETS_PER_SERVER * self.servers.len() as u32
     }
 
     /// A name of this address that resolves back to it.
@@ -69,8 +85,7 @@ impl Client {
     /// The records of `name`, or of what it is an alias for. A failure is the same as none.
     pub async fn query(&self, name: Name, kind: RecordType) -> Vec<RData> {
         let query = Query::query(name.clone(), kind);
-        let request = self.pool.lookup(query, DnsRequestOptions::default());
-        let Ok(response) = request.first_answer().await else { return Vec::new() };
+        let Some(response) = self.first_answer(query).await else { return Vec::new() };
         let records_of = |owner: Name| {
             response.answers.iter().filter(move |record| record.name == owner).map(|it| &it.data)
         };
@@ -82,17 +97,32 @@ impl Client {
         }
         records_of(owner).cloned().collect()
     }
+
+    /// Asks all servers at once. One that fails leaves the question to the others.
+    async fn first_answer(&self, query: Query) -> Option<DnsResponse> {
+        let requests = self.servers.iter().map(|server| {
+            server.lookup(query.clone(), DnsRequestOptions::default()).first_answer()
+        });
+        let mut requests = JoinSet::from_iter(requests);
+        loop {
+            match requests.join_next().await? {
+                Ok(Ok(response)) => return Some(response),
+                Ok(Err(error)) if error.is_no_records_found() => return None,
+                _ => {}
+            }
+        }
+    }
 }
 
-fn system_servers() -> (Vec<NameServerConfig>, ResolverOpts) {
+fn system_servers() -> Vec<NameServerConfig> {
     match read_system_conf() {
-        Ok((config, options)) => (config.name_servers, options),
+        Ok((config, _)) => config.name_servers,
         Err(error) => {
             tracing::warn!(
                 "clients will show addresses, not host names: /etc/resolv.conf is unusable \
                  ({error}); add a name server to it"
             );
-            (Vec::new(), ResolverOpts::default())
+            Vec::new()
         }
     }
 }

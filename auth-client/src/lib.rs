@@ -21,11 +21,6 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 
 const MAX_LOOKUPS: usize = 1024;
-/// One for ident, and the rest for DNS queries and their repeats to two servers.
-const DESCRIPTORS_PER_LOOKUP: u32 = 8;
-/// A query and its repeat, to two servers.
-const DESCRIPTORS_PER_ZONE: u32 = 4;
-const MAX_DESCRIPTORS_PER_LOOKUP: u32 = descriptors_for(blocklists::MAX_ZONES);
 const MAX_TIMEOUT: Duration = Duration::from_secs(60);
 const READ_LEN: usize = 16 << 10;
 
@@ -54,17 +49,20 @@ pub struct Resolver {
     descriptors: Arc<Semaphore>,
 }
 
-const fn descriptors_for(zones: usize) -> u32 {
-    DESCRIPTORS_PER_LOOKUP + DESCRIPTORS_PER_ZONE * zones as u32
+/// One for ident, a query for the host name, and a query for each zone.
+fn descriptors_for(dns: &dns::Client, zones: usize) -> u32 {
+    1 + dns.descriptors_per_query() * (1 + zones.min(blocklists::MAX_ZONES) as u32)
 }
 
 impl Resolver {
     /// It runs as many look-ups at once as the present limit on open files allows, up to 1024.
     pub fn new(config: Config) -> Result<Self, Error> {
         let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-        let descriptors = descriptors.clamp(MAX_DESCRIPTORS_PER_LOOKUP.into(), 1 << 20);
+        let dns = dns::Client::new(&config.nameservers)?;
+        let largest = descriptors_for(&dns, blocklists::MAX_ZONES);
+        let descriptors = descriptors.clamp(largest.into(), 1 << 20);
         Ok(Self {
-            dns: dns::Client::new(&config.nameservers)?,
+            dns,
             ident_port: config.ident_port,
             lookups: Arc::new(Semaphore::new(MAX_LOOKUPS)),
             descriptors: Arc::new(Semaphore::new(descriptors as usize)),
@@ -73,7 +71,7 @@ impl Resolver {
 
     /// Room for all of its queries, so that those to a silent zone never keep the others waiting.
     fn reserve(&self, lookup: &Lookup) -> Option<[OwnedSemaphorePermit; 2]> {
-        let descriptors = descriptors_for(lookup.blocklists.len().min(blocklists::MAX_ZONES));
+        let descriptors = descriptors_for(&self.dns, lookup.blocklists.len());
         Some([
             self.lookups.clone().try_acquire_owned().ok()?,
             self.descriptors.clone().try_acquire_many_owned(descriptors).ok()?,

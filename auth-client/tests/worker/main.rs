@@ -29,7 +29,11 @@ struct Worker {
 
 impl Worker {
     fn start(nameserver: SocketAddr, ident_port: u16) -> Self {
-        let resolver = Resolver::new(Config { nameservers: vec![nameserver], ident_port }).unwrap();
+        Self::with(Config { nameservers: vec![nameserver], ident_port })
+    }
+
+    fn with(config: Config) -> Self {
+        let resolver = Resolver::new(config).unwrap();
         let (link, theirs) = UnixStream::pair().unwrap();
         Self { link, task: tokio::spawn(serve(resolver, theirs)) }
     }
@@ -175,6 +179,16 @@ async fn a_silent_server_costs_only_its_own_half_of_the_answer() {
         tokio::join!(no_dns.find(hurried.clone()), no_ident.find(hurried)),
         ((None, Some("ann".into())), (Some("a.example".into()), None))
     );
+}
+
+#[tokio::test]
+async fn a_slow_server_is_heard_despite_a_silent_and_a_refusing_one() {
+    let silent = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    // Later than hickory waits by default.
+    let slow = servers::slow_dns(confirmed("a.example", CLIENT), Duration::from_millis(5500)).await;
+    let nameservers = vec![silent.local_addr().unwrap(), servers::refusing_dns().await, slow];
+    let mut worker = Worker::with(Config { nameservers, ident_port: 0 });
+    assert_eq!(worker.find(Lookup { ident: false, ..lookup(1) }).await.0.unwrap(), "a.example");
 }
 
 #[tokio::test]

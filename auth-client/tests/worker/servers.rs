@@ -1,6 +1,7 @@
 //! DNS and ident servers on loopback, which say what a test tells them to.
 
 use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
 
 use hickory_resolver::proto::op::{Message, ResponseCode};
 use hickory_resolver::proto::rr::rdata::{CNAME, PTR};
@@ -27,9 +28,29 @@ pub fn address(host: &str, address: IpAddr) -> Record {
 
 /// It never answers for names under `silent.example`.
 pub async fn dns(zone: Vec<Record>) -> SocketAddr {
+    slow_dns(zone, Duration::ZERO).await
+}
+
+pub async fn refusing_dns() -> SocketAddr {
     let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
     let at = socket.local_addr().unwrap();
     tokio::spawn(async move {
+        let mut packet = [0; 2048];
+        while let Ok((len, from)) = socket.recv_from(&mut packet).await {
+            let mut message = Message::from_vec(&packet[..len]).unwrap().into_response();
+            message.metadata.response_code = ResponseCode::Refused;
+            socket.send_to(&message.to_vec().unwrap(), from).await.unwrap();
+        }
+    });
+    at
+}
+
+/// It starts to answer after `delay`.
+pub async fn slow_dns(zone: Vec<Record>, delay: Duration) -> SocketAddr {
+    let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let at = socket.local_addr().unwrap();
+    tokio::spawn(async move {
+        tokio::time::sleep(delay).await;
         let mut packet = [0; 2048];
         while let Ok((len, from)) = socket.recv_from(&mut packet).await {
             let mut message = Message::from_vec(&packet[..len]).unwrap().into_response();
