@@ -12,3 +12,5 @@ mod management;
 mod program;
 mod secrets;
 mod supervisor;
+
+pub use admin::open_paths;

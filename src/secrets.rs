@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
+use data_encoding::HEXLOWER;
 use rustix::rand::{GetRandomFlags, getrandom};
 
 /// 32 random bytes, in hex.
@@ -11,11 +12,7 @@ pub fn random() -> io::Result<String> {
     let mut bytes = [0u8; 32];
     // The kernel never cuts so short a request short.
     rustix::io::retry_on_intr(|| getrandom(&mut bytes, GetRandomFlags::empty()))?;
-    Ok(hex(&bytes))
-}
-
-pub fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+    Ok(HEXLOWER.encode(&bytes))
 }
 
 /// Puts a whole file of mode 0600 in place of any other, or changes nothing.

@@ -5,10 +5,13 @@ use std::sync::Arc;
 use ermine_ipc::listener_control::Identity;
 use rustls::client::danger::HandshakeSignatureValid;
 use rustls::crypto::{self, WebPkiSupportedAlgorithms};
-use rustls::pki_types::{CertificateDer, UnixTime};
+use rustls::pki_types::{CertificateDer, SubjectPublicKeyInfoDer, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::server::{NoClientAuth, NoServerSessionStorage};
-use rustls::{DigitallySignedStruct, DistinguishedName, ServerConfig, SignatureScheme};
+use rustls::{
+    CertificateError, DigitallySignedStruct, DistinguishedName, ServerConfig, SignatureScheme,
+};
+use webpki::RawPublicKeyEntity;
 
 use crate::Error;
 
@@ -49,6 +52,15 @@ pub fn server_config(
     Ok(Arc::new(config))
 }
 
+/// Read as a trust anchor's is, since rustls's own reading refuses a certificate of version 1, which
+/// OpenSSL long made by default, and one with an unknown critical extension.
+fn public_key(
+    certificate: &CertificateDer<'_>,
+) -> Result<SubjectPublicKeyInfoDer<'static>, CertificateError> {
+    let anchor = webpki::anchor_from_trusted_cert(certificate);
+    anchor.map(|it| webpki::spki_for_anchor(&it)).map_err(|_| CertificateError::BadEncoding)
+}
+
 /// IRC knows a certificate by its fingerprint, so any issuer and any dates will do. The client must
 /// still prove that it holds the key.
 #[derive(Debug)]
@@ -78,7 +90,15 @@ impl ClientCertVerifier for AnyCertificate {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls12_signature(message, certificate, signature, &self.0)
+        let key = public_key(certificate)?;
+        let key = RawPublicKeyEntity::try_from(&key).map_err(|_| CertificateError::BadEncoding)?;
+        // In TLS 1.2 a scheme does not name the curve, so it may stand for several algorithms.
+        let schemes = self.0.mapping.iter().filter(|(scheme, _)| *scheme == signature.scheme);
+        schemes
+            .flat_map(|(_, algorithms)| *algorithms)
+            .any(|it| key.verify_signature(*it, message, signature.signature()).is_ok())
+            .then(HandshakeSignatureValid::assertion)
+            .ok_or(CertificateError::BadSignature.into())
     }
 
     fn verify_tls13_signature(
@@ -87,7 +107,8 @@ impl ClientCertVerifier for AnyCertificate {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls13_signature(message, certificate, signature, &self.0)
+        let key = public_key(certificate)?;
+        crypto::verify_tls13_signature_with_raw_key(message, &key, signature, &self.0)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use data_encoding::HEXLOWER;
 use ring::digest::{SHA256, digest};
 use rustls::ServerConfig;
 use rustls::server::{ServerConnectionData, UnbufferedServerConnection};
@@ -38,7 +39,7 @@ impl Session {
 
     pub fn fingerprint(&self) -> Option<String> {
         let hash = digest(&SHA256, self.tls.peer_certificates()?.first()?);
-        Some(hash.as_ref().iter().map(|byte| format!("{byte:02x}")).collect())
+        Some(HEXLOWER.encode(hash.as_ref()))
     }
 
     /// Takes in bytes from the socket. Text goes to `plain`, and the protocol's replies to `wire`.

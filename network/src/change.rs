@@ -6,7 +6,8 @@ use ermine_proto::names::{ChannelName, Host, Nick};
 
 use crate::records::AccountId;
 use crate::{
-    Actor, AttachmentId, Channel, ModeChange, Network, Owner, Renaming, RuleKey, Signal, User,
+    Actor, Attachment, AttachmentId, Channel, ModeChange, Network, Owner, Renaming, RuleKey,
+    Signal, User,
 };
 
 /// Is shown each change together with the state of that moment. One event may make several, as
@@ -34,6 +35,8 @@ pub enum Change<'a> {
         user: &'a User,
         old: &'a Host,
     },
+    /// A visible user has a further connection.
+    Attached(&'a User, &'a Attachment),
     /// One connection of a visible user ends, for this reason.
     Detaching(&'a User, AttachmentId, &'a str),
     /// Or off.

@@ -230,6 +230,12 @@ impl Registration {
         let role = account.and_then(|account| self.access.get(&account));
         of(Self::EVERYONE).with(role.map_or(Permissions::NONE, |role| of(role)))
     }
+
+    /// An akick spares those who keep the list, and those who hold what its setter lacked.
+    pub fn spares(&self, akick: &Akick, account: Option<AccountId>) -> bool {
+        let (held, common) = (self.permissions(account), self.permissions(None));
+        held.has(Permissions::AKICK) || akick.authority.is_some_and(|it| !it.with(common).has(held))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
@@ -238,6 +244,9 @@ pub struct Akick {
     pub target: AkickTarget,
     #[n(1)]
     pub reason: String,
+    /// What its setter held. None for an imported one, which counts as the founder's.
+    #[n(2)]
+    pub authority: Option<Permissions>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -195,6 +195,7 @@ pub const RPL_METADATASUBS: Reply = Reply::numeric(772, "");
 pub const ERR_METADATASYNCLATER: Reply = Reply::numeric(774, "Ask for it with METADATA SYNC");
 pub const RPL_LOGGEDIN: Reply = Reply::numeric(900, "");
 pub const RPL_LOGGEDOUT: Reply = Reply::numeric(901, "You are now logged out");
+pub const ERR_NICKLOCKED: Reply = Reply::numeric(902, "");
 pub const RPL_SASLSUCCESS: Reply = Reply::numeric(903, "SASL authentication successful");
 pub const ERR_SASLFAIL: Reply = Reply::numeric(904, "SASL authentication failed");
 pub const ERR_SASLTOOLONG: Reply = Reply::numeric(905, "SASL message too long");

@@ -41,6 +41,17 @@ pub fn append(section: &mut String, key: &str, value: &str) {
     }
 }
 
+/// Adds one of the server's tags, which go before any client-only ones.
+pub fn insert(section: &mut String, key: &str, value: &str) {
+    let start = if section.starts_with('+') { Some(0) } else { section.find(";+") };
+    let client = section.split_off(start.unwrap_or(section.len()));
+    append(section, key, value);
+    if start == Some(0) {
+        section.push(';');
+    }
+    section.push_str(&client);
+}
+
 /// The well-formed client-only tags of a section, each key once, as a section fit to relay.
 pub fn client_only(section: &str) -> String {
     let mut seen = std::collections::BTreeSet::new();

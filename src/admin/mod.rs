@@ -26,6 +26,7 @@ use tokio::task::spawn_blocking;
 
 use connections::Connections;
 use relay::Relay;
+pub use router::open_paths;
 
 /// How long a retired process goes on with the requests that it has.
 const DRAIN_TIME: Duration = Duration::from_secs(120);

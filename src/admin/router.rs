@@ -10,7 +10,7 @@ use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, CONTENT_TYPE, WWW_AUTHENT
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{MethodFilter, get, on};
+use axum::routing::{MethodFilter, MethodRouter, get, on};
 use axum::{Extension, Json, Router};
 use ermine_api::chat::Failure;
 use futures_util::{StreamExt, stream};
@@ -30,6 +30,15 @@ const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 type Shared = State<Arc<Relay>>;
 
+/// What needs no token.
+fn open_routes() -> [(&'static str, MethodRouter<Arc<Relay>>); 3] {
+    [("/healthz", get(async || "ok\n")), ("/readyz", get(readiness)), ("/metrics", get(scrape))]
+}
+
+pub fn open_paths() -> impl Iterator<Item = &'static str> {
+    open_routes().into_iter().map(|(path, _)| path)
+}
+
 pub fn router(relay: Arc<Relay>) -> Router {
     let mut guarded = Router::new();
     for route in routes::all().into_iter().filter(|route| !matches!(route.action, Action::Chat)) {
@@ -44,16 +53,14 @@ pub fn router(relay: Arc<Relay>) -> Router {
         };
         guarded = guarded.route(&format!("{PREFIX}{}", route.path), on(method, handler));
     }
-    guarded
+    let guarded = guarded
         .fallback(async || Rejection::new(StatusCode::NOT_FOUND, "there is no such path"))
         .method_not_allowed_fallback(async || {
             Rejection::new(StatusCode::METHOD_NOT_ALLOWED, "the path does not take this method")
         })
-        .layer(from_fn_with_state(relay.clone(), guard))
-        .route("/healthz", get(async || "ok\n"))
-        .route("/readyz", get(readiness))
-        .route("/metrics", get(scrape))
-        .with_state(relay)
+        .layer(from_fn_with_state(relay.clone(), guard));
+    let open = open_routes().into_iter();
+    open.fold(guarded, |router, (path, handler)| router.route(path, handler)).with_state(relay)
 }
 
 struct Rejection(StatusCode, Failure);

@@ -4,6 +4,7 @@
 use std::path::Path;
 use std::{fs, io};
 
+use data_encoding::HEXLOWER;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
@@ -55,7 +56,7 @@ pub struct Tokens<'a> {
 }
 
 fn hash(bearer: &str) -> String {
-    secrets::hex(&Sha256::digest(bearer))
+    HEXLOWER.encode(&Sha256::digest(bearer))
 }
 
 fn unusable(cause: impl std::fmt::Display) -> Refused {

@@ -12,11 +12,11 @@ use crate::harness::{
 };
 use crate::management_access::operations;
 
-fn with_web(site: Site) -> Site {
+pub fn with_web(site: Site) -> Site {
     site.set("web.address", format!("{}:{}", Ipv4Addr::LOCALHOST, free_port())).exempt()
 }
 
-fn web_address(server: &Server) -> SocketAddr {
+pub fn web_address(server: &Server) -> SocketAddr {
     let status = server.status();
     let port = status["listen"].as_array().unwrap().iter().find(|port| port["web"] == true);
     port.unwrap()["address"].as_str().unwrap().parse().unwrap()

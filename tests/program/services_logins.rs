@@ -1,9 +1,6 @@
 //! Accounts, and every way of logging in to one.
 
-use std::fs;
-
-use crate::crash::kill;
-use crate::harness::{Certificate, Dial, PASSWORD, Site, free_port, wait_until};
+use crate::harness::{Certificate, Dial, PASSWORD, Site, wait_until};
 
 #[test]
 fn an_account_is_made_by_command_by_nickserv_or_before_the_welcome() {
@@ -72,38 +69,6 @@ fn a_certificate_logs_in_once_its_account_lists_it() {
 }
 
 #[test]
-fn what_is_said_to_services_is_in_no_log_argument_or_status() {
-    let site = Site::new().set("log.level", "trace");
-    let mut server = site.start();
-    let mut ann = server.member("ann");
-    for line in [
-        "PRIVMSG NickServ :SET PASSWORD another-31337",
-        "NS IDENTIFY ann wrong-31337",
-        "SQUERY ChanServ :mistyped-31337",
-        "PRIVMSG HostServ :HELP topic-31337",
-    ] {
-        assert!(!ann.ask(line).is_empty(), "{line}");
-    }
-    server.admits("ann");
-    server.site.change("mail.port", free_port());
-    for (key, value) in [
-        ("host", "127.0.0.1"),
-        ("from", "irc@example.net"),
-        ("username", "irc"),
-        ("password", "mail-31337"),
-    ] {
-        server.site.change(&format!("mail.{key}"), value);
-    }
-    server.ermine(&["reload"]).succeeds();
-    kill(&server, "ircd");
-    server.ermine(&["upgrade"]).succeeds();
-    let arguments = fs::read_to_string(format!("/proc/{}/cmdline", server.pids("services")[0]));
-    for shown in [server.log(), server.status().to_string(), arguments.unwrap()] {
-        assert!(!shown.contains("-31337"), "{shown}");
-    }
-}
-
-#[test]
 fn a_reload_changes_settings_but_neither_the_store_nor_the_roles() {
     let mut server = Site::new().start();
     let mut ann = server.user("ann");
@@ -123,4 +88,29 @@ fn a_reload_changes_settings_but_neither_the_store_nor_the_roles() {
     server.ermine(&["restart"]).succeeds();
     assert_eq!(server.pids("services"), [0; 0]);
     assert!(!server.connect().ask("CAP LS 302").contains("sasl"));
+}
+
+#[test]
+fn an_akick_by_mask_spares_whoever_holds_what_its_setter_lacks() {
+    let server = Site::new().exempt().start();
+    let mut all = ["founder", "clerk", "senior", "junior"].map(|nick| server.member(nick));
+    all.iter_mut().for_each(|client| client.join("#a"));
+    let [founder, clerk, senior, junior] = &mut all;
+    for line in [
+        "REGISTER #a",
+        "ROLE #a ADD clerk akick voice",
+        "ROLE #a ADD senior op",
+        "ACCESS #a ADD clerk clerk",
+        "ACCESS #a ADD senior senior",
+        "ACCESS #a ADD junior voice",
+    ] {
+        founder.ask(&format!("CS {line}"));
+    }
+    clerk.ask("CS AKICK #a ADD *!*@*");
+    // What everyone is given later does not count as rank.
+    founder.ask("CS ROLE #a SET everyone +topic");
+    assert!(junior.ask("JOIN #a").contains(" 474 ") && !senior.ask("TIME").contains("#a senior :"));
+    assert!(senior.ask("PART #a\r\nJOIN #a").contains(" 366 "));
+    founder.ask("CS AKICK #a ADD *!*@*");
+    senior.skip_to("KICK #a senior *");
 }

@@ -55,11 +55,16 @@ pub const TABLE: &[ExtendedBan] = &[
     },
 ];
 
+/// A length of time as typed in a ban, where a bare number is minutes, as on other servers.
+pub fn with_unit(span: &str) -> String {
+    let unit = if span.ends_with(|c: char| c.is_ascii_digit()) { "m" } else { "" };
+    [span, unit].concat()
+}
+
 /// The milliseconds for which a timed entry lasts, and the entry inside it.
 pub fn timed(entry: &str) -> Option<(u64, &str)> {
     let (span, inner) = entry.strip_prefix(TIMED)?.split_once(':')?;
-    let unit = if span.ends_with(|c: char| c.is_ascii_digit()) { "m" } else { "" };
-    Some((Span::parse(&[span, unit].concat())?.millis(), inner)).filter(|it| it.0 > 0)
+    Some((Span::parse(&with_unit(span))?.millis(), inner)).filter(|it| it.0 > 0)
 }
 
 fn untimed(entry: &str) -> &str {

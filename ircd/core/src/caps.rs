@@ -6,7 +6,7 @@ use ermine_network::ServicesInfo;
 use ermine_proto::Line;
 use minicbor::{Decode, Encode};
 
-use crate::commands::{MAX_BATCH_BYTES, MAX_BATCH_LINES, RELAY_SEPARATOR};
+use crate::commands::{MAX_BATCH_BYTES, MAX_BATCH_LINES, RELAY_SEPARATOR, sasl_mechanisms};
 use crate::context::Context;
 use crate::local::Local;
 
@@ -76,8 +76,6 @@ impl Caps {
     }
 }
 
-pub const SASL_MECHANISMS: &str = "PLAIN,EXTERNAL,SCRAM-SHA-256";
-
 /// Those that come and go with services.
 const SERVICES_TABLE: [(&str, Caps); 2] =
     [("draft/account-registration", Caps::ACCOUNT_REGISTRATION), ("sasl", Caps::SASL)];
@@ -134,7 +132,7 @@ pub fn of_services(services: Option<&ServicesInfo>) -> BTreeMap<String, String> 
         (services.needs_email, "email-required"),
     ];
     let registration = Vec::from_iter(registration.iter().filter(|key| key.0).map(|key| key.1));
-    let values = [registration.join(","), SASL_MECHANISMS.into()];
+    let values = [registration.join(","), sasl_mechanisms()];
     SERVICES_TABLE.iter().map(|row| row.0.into()).zip(values).collect()
 }
 

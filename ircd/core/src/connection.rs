@@ -130,6 +130,9 @@ pub struct Connection {
     /// It is a session of IRC as JSON, and has no socket.
     #[cbor(n(29), default)]
     pub is_session: bool,
+    /// It proved its right to `account` by a token.
+    #[cbor(n(30), default)]
+    pub is_by_token: bool,
 }
 
 impl Connection {
@@ -142,6 +145,7 @@ impl Connection {
             is_cut_off: false,
             contacts: None,
             is_session: false,
+            is_by_token: false,
             attachment: None,
             account: None,
             phase: Phase::Registering(Box::new(registration)),

@@ -69,6 +69,9 @@ impl Core {
                 return cx.add_to_batch(reference, &message, is_sound);
             }
             let command = cx.command_for(&message, is_sound)?;
+            if command.access == Access::Admitted && cx.lacks_server_password() {
+                return cx.turn_away();
+            }
             cx.count(command);
             let args = Args::new(command, &message);
             command.free_text.map_or(Ok(()), |at| cx.screen(command.name, args.get(at)))?;

@@ -44,6 +44,7 @@ mod tallies;
 mod timers;
 mod waits;
 
+use data_encoding::HEXLOWER;
 use ermine_network::{Log, Network};
 pub use ermine_network::{NodeId, PeerStatus};
 use ermine_proto::{Message, Sections};
@@ -56,6 +57,7 @@ pub use io::{
     Verdict,
 };
 use local::Local;
+pub use sessions::ROUTES;
 
 pub struct Core {
     /// What every node holds.
@@ -147,7 +149,7 @@ impl Core {
             connections: self.local.indexes.connection_count,
             users: self.network.user_count(),
             channels: self.network.channel_count(),
-            state_digest: self.network.digest().map(|byte| format!("{byte:02x}")).concat(),
+            state_digest: HEXLOWER.encode(&self.network.digest()),
             peers: self.peers(),
             differing_settings: self.differing_settings(),
         }

@@ -108,12 +108,13 @@ pub fn permissions(network: &Network, channel: &Channel, user: &User) -> Permiss
 }
 
 pub fn akick<'a>(network: &'a Network, channel: &Channel, user: &User) -> Option<&'a Akick> {
-    let mut akicks = network.registration_of(channel.id)?.akicks.iter();
-    let found = akicks.find(|akick| match &akick.target {
+    let (registration, account) =
+        (network.registration_of(channel.id)?, user.login().map(|login| login.id));
+    let matches = |akick: &Akick| match &akick.target {
         AkickTarget::Mask(mask) => bans::mask_matches(network.case_mapping(), mask, user),
-        AkickTarget::Account(id) => user.login().is_some_and(|login| login.id == *id),
-    });
-    found.filter(|_| !permissions(network, channel, user).has(Permissions::AKICK))
+        AkickTarget::Account(id) => account == Some(*id),
+    };
+    registration.akicks.iter().find(|akick| matches(akick) && !registration.spares(akick, account))
 }
 
 const STATUSES: [(char, Permissions); 3] = [

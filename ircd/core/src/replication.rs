@@ -67,14 +67,6 @@ impl Core {
         self.network.apply(event, &mut Announcer::of(event, &mut self.local));
         match &event.action {
             Action::Signal(Signal::Audit(deed)) => self.record(event, deed),
-            Action::Attach { user, address, .. }
-                if !self.local.indexes.takes_server_notices.is_empty() =>
-            {
-                let (server, user) = (self.name_of(event.id.node), self.network.user(*user));
-                let news =
-                    user.map(|it| format!("Attaching on {server}: {} [{address}]", it.mask()));
-                news.into_iter().for_each(|news| self.local.server_notice(&self.network, news));
-            }
             Action::Session(change) => self.note_session_change(event.id, change),
             _ => {}
         }

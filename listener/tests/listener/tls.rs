@@ -16,6 +16,7 @@ use rustls::{
     ClientConfig, ClientConnection, RootCertStore, StreamOwned, SupportedProtocolVersion,
 };
 use sha2::{Digest, Sha256};
+use x509_cert::der::{Decode, Encode};
 
 use crate::client::{Client, dial};
 use crate::harness::{Listener, setup};
@@ -43,6 +44,15 @@ impl Certificate {
             der: made.cert.der().clone(),
             key: made.signing_key.serialize_der().try_into().unwrap(),
         }
+    }
+
+    /// Its issuer's signature no longer fits, which nobody checks.
+    fn of_version_1() -> Self {
+        let new = Self::new();
+        let mut old = x509_cert::Certificate::from_der(&new.der).unwrap();
+        old.tbs_certificate.version = x509_cert::Version::V1;
+        old.tbs_certificate.extensions = None;
+        Self { der: old.to_der().unwrap().into(), ..new }
     }
 
     fn serve(&self) -> Listener {
@@ -99,13 +109,13 @@ fn large_amounts_cross_both_ways_and_the_close_is_clean() {
 fn a_client_certificate_gives_its_fingerprint_only_with_proof_of_its_key() {
     let [server, own, other] = [(); 3].map(|()| Certificate::new());
     let mut listener = server.serve();
-    let expected: String = Sha256::digest(&own.der).iter().map(|it| format!("{it:02x}")).collect();
-    let mut kept = Vec::new();
-    for version in [&TLS12, &TLS13] {
+    let (old, mut kept) = (Certificate::of_version_1(), Vec::new());
+    for (own, version) in [(&own, &TLS12), (&own, &TLS13), (&old, &TLS12), (&old, &TLS13)] {
+        let expected = data_encoding::HEXLOWER.encode(&Sha256::digest(&own.der));
         let mut impostor = dial_tls(&listener, own.shown_by(server.trusting(version), &other));
         let error = impostor.socket().read(&mut [0]).unwrap_err();
         assert!(error.to_string().contains("alert"), "{error}");
-        let (ann, _, found) = greet(&mut listener, own.shown_by(server.trusting(version), &own));
+        let (ann, _, found) = greet(&mut listener, own.shown_by(server.trusting(version), own));
         assert_eq!(found.as_ref(), Some(&expected));
         kept.push(ann);
     }

@@ -84,6 +84,11 @@ impl Network {
             user.attachments.insert(at, new);
         }
         self.review_presence(id, Departure::Split, observer);
+        if let Some(user) = self.user(id)
+            && let Some(new) = user.attachments.iter().find(|it| it.id.0 == event.id)
+        {
+            observer.see(self, Change::Attached(user, new));
+        }
     }
 
     /// Only a connection's own node may say so, which puts all such events in one order.

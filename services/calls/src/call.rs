@@ -64,6 +64,9 @@ pub struct Caller {
     /// How the audit log names it, if it is an operator.
     #[n(7)]
     pub operator: Option<String>,
+    /// It logged in by a token, and so may not change how the account is logged in to.
+    #[cbor(n(8), default)]
+    pub is_by_token: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
@@ -194,6 +197,8 @@ pub enum Refusal {
     InvalidEmail,
     #[n(7)]
     InvalidCode,
+    #[n(8)]
+    Suspended,
 }
 
 /// What the caller's own node is to do. It tells the caller how `Ghost` and those after it turn out.
@@ -228,6 +233,9 @@ pub enum Effect {
     /// Closes the one of this name.
     #[n(9)]
     CloseConnection(#[n(0)] String),
+    /// The login in the same answer was proved by a token.
+    #[n(10)]
+    ByToken,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -5,6 +5,7 @@ use std::num::NonZeroU32;
 use argon2::{Argon2, Params};
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
+use data_encoding::HEXLOWER_PERMISSIVE;
 use ring::{hmac, pbkdf2};
 use subtle::ConstantTimeEq;
 
@@ -126,13 +127,12 @@ fn is_sha_crypt(kind: &str, salt: &str, digest: &str) -> bool {
 /// Sixteen characters of salt, and a SHA-512 key in hex.
 fn pbkdf2_v1(hash: &str) -> Option<Form> {
     let (salt, hex) = hash.split_at_checked(16).filter(|(_, hex)| hex.len() == 128)?;
-    let bytes = (0..128).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).ok());
     Some(Form::Pbkdf2(Pbkdf2 {
         algorithm: pbkdf2::PBKDF2_HMAC_SHA512,
         mac: hmac::HMAC_SHA512,
         rounds: PBKDF2_V1_ROUNDS,
         salt: salt.into(),
-        digest: bytes.collect::<Option<_>>()?,
+        digest: HEXLOWER_PERMISSIVE.decode(hex.as_bytes()).ok()?,
         stored_key: None,
     }))
 }

@@ -233,7 +233,7 @@ impl Plan<'_> {
                 rules::akick_mask(&mask).ok_or_else(|| format!("{mask:?} is not a mask"))?,
             ),
         };
-        Ok(Akick { target, reason })
+        Ok(Akick { target, reason, authority: None })
     }
 
     fn channel(&mut self, new: NewChannel, id: RegistrationId) -> Result<StoredChannel, String> {

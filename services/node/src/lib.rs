@@ -27,6 +27,7 @@ mod records;
 mod registration;
 mod rules;
 mod scram;
+mod smtp;
 mod store;
 mod throttle;
 mod token;

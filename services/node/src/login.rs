@@ -17,7 +17,8 @@ const EXCHANGE_LIFETIME: u64 = 60_000;
 
 pub fn usable(account: &StoredAccount) -> Outcome<&StoredAccount> {
     let name = &account.name;
-    ensure(account.suspended.is_none(), format!("The account {name} is suspended."))?;
+    let why = format!("The account {name} is suspended.");
+    ensure(account.suspended.is_none(), (Refusal::Suspended, &*why))?;
     let why = format!("The account {name} is not verified. Use the code that was mailed to you.");
     ensure(account.unverified.is_none(), why)?;
     Ok(account)
@@ -91,6 +92,7 @@ pub fn by_token(cx: &mut Context, name: &str, text: &str, acting_as: Option<&str
     let place = account.tokens.iter().position(|token| token.accepts(text, now)).ok_or(wrong)?;
     cx.edit(account, |account| account.tokens[place].note_use(now));
     cx.decision.change_is_optional = true;
+    cx.effect(Effect::ByToken);
     log_in(cx, account, acting_as)
 }
 

@@ -8,8 +8,9 @@ use tokio::sync::Semaphore;
 use tokio::time::{Instant, timeout_at};
 
 use crate::config::Config;
-use crate::mail::{Delivery, Letter};
+use crate::mail::Letter;
 use crate::password::Password;
+use crate::smtp::Delivery;
 
 /// A caller gives up after ten seconds, so later work would be wasted.
 pub const PATIENCE: Duration = Duration::from_secs(9);
@@ -90,7 +91,7 @@ impl Pool {
             }
             Job::Mail(letter, config) => {
                 let _place = timeout_at(deadline, self.mails.acquire()).await.ok()?;
-                let delivery = timeout_at(deadline, letter.send(*config)).await;
+                let delivery = timeout_at(deadline, letter.send(&config)).await;
                 let delivery = delivery.unwrap_or_else(|_| {
                     tracing::warn!("the mail server did not answer in time");
                     Delivery::Failed

@@ -118,7 +118,8 @@ impl StandIn {
             ("AKICK", [mask]) => {
                 let target =
                     account.map_or(AkickTarget::Mask(mask.to_string()), AkickTarget::Account);
-                registration.akicks = vec![Akick { target, reason: "Keep out".into() }];
+                registration.akicks =
+                    vec![Akick { target, reason: "Keep out".into(), authority: None }];
             }
             ("MLOCK", [on, off]) => {
                 let on = on.chars().map(|letter| (letter, Some(String::new())));

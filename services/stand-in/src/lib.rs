@@ -17,6 +17,8 @@ use ermine_network::records::{
 use ermine_proto::names::Nick;
 
 pub const PASSWORD: &str = "sesame";
+/// Every account's login token.
+pub const TOKEN: &str = "token";
 /// What verifies an account, if the offer needs an email address.
 pub const CODE: &str = "1234";
 
@@ -117,6 +119,9 @@ impl StandIn {
     /// the password.
     fn effects(&mut self, call: &Call) -> Effects {
         match &call.request {
+            Request::Password { name, password, .. } if password.0 == TOKEN => {
+                Some([vec![Effect::ByToken], self.log_in(name, PASSWORD)?].concat())
+            }
             Request::Password { name, password, acting_as } => {
                 let is_itself = acting_as.as_ref().is_none_or(|other| other == name);
                 self.log_in(name, &password.0).filter(|_| is_itself)

@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use data_encoding::HEXLOWER;
 use ermine_network::{Network, RuleKey, RuleKind, User};
 use ermine_proto::names::{ChannelName, Host, Nick};
 use ermine_proto::{CaseMapping, mask};
@@ -185,5 +186,5 @@ pub fn reserves(mapping: CaseMapping, pattern: &str, name: &str) -> bool {
 /// A short name for a rule, which is safe in a URL and is the same on every node.
 pub fn rule_id(key: &RuleKey) -> String {
     let digest = Sha256::new().chain_update([key.kind as u8]).chain_update(&key.pattern).finalize();
-    digest[..6].iter().map(|byte| format!("{byte:02x}")).collect()
+    HEXLOWER.encode(&digest[..6])
 }

@@ -1,5 +1,6 @@
 //! The one place that turns changes of the network into lines for this node's clients.
 
+mod accounts;
 mod channels;
 mod metadata;
 mod playback;
@@ -9,11 +10,9 @@ mod users;
 
 use std::borrow::Cow;
 
-use ermine_network::{
-    Actor, Change, Event, EventId, ModeChange, Network, Observer, Owner, Signal, User,
-};
-use ermine_proto::Line;
+use ermine_network::{Actor, Change, Event, EventId, Network, Observer, Signal, User};
 use ermine_proto::names::Nick;
+use ermine_proto::{Line, Reply};
 
 pub use self::channels::{introduce, names, rejoin, spell, topic};
 pub use self::playback::play;
@@ -65,77 +64,14 @@ impl<'a> Announcer<'a> {
         Tags { account: self.account.as_deref(), from_bot: self.from_bot, ..Tags::at(self.time) }
     }
 
-    /// Notes what an account's users do that calls for reviewing, merging or storing them.
-    fn note_for_services(&mut self, network: &Network, change: Change<'_>) {
-        let follow_ups = &mut self.local.follow_ups;
-        if let Change::Arrived(user) | Change::LoggedIn(user) = change {
-            follow_ups.extend(user.login().map(|login| FollowUp::MergeUsers(login.id)));
-        }
-        match change {
-            Change::Detaching(user, ..) => follow_ups.push_back(FollowUp::ReviewDetached(user.id)),
-            // Another node may have done it on older news than this one has.
-            Change::AlwaysOn(user) | Change::Rehosted { user, .. } => {
-                follow_ups.push_back(FollowUp::ReviewUser(user.id));
-            }
-            Change::Arrived(user)
-            | Change::LoggedIn(user)
-            | Change::Renamed { user, .. }
-            | Change::UserModes(user, _)
-                if user.login().is_some()
-                    || user.is_always_on()
-                    || user.attachments().len() > 1 =>
-            {
-                follow_ups.push_back(FollowUp::ReviewUser(user.id));
-            }
-            Change::Joined(channel, user) if user.login().is_some() => {
-                self.local.outranked.extend((!network.holds_name(channel)).then_some(channel.id));
-                follow_ups.extend((!user.is_connected()).then_some(FollowUp::ReviewUser(user.id)));
-            }
-            Change::LeftAccount(account) => follow_ups.push_back(FollowUp::SaveUser(account)),
-            _ => {}
-        }
-        if !self.local.hosting.is_serving() {
-            return;
-        }
-        let mut save = |user: &User| {
-            let is_stored = user.is_always_on() || matches!(change, Change::AlwaysOn(_));
-            follow_ups
-                .extend(user.login().filter(|_| is_stored).map(|it| FollowUp::SaveUser(it.id)));
-        };
-        match change {
-            Change::AlwaysOn(user)
-            | Change::Departing(user, _)
-            | Change::Detaching(user, ..)
-            | Change::Renamed { user, .. }
-            | Change::RealName(user)
-            | Change::UserModes(user, _)
-            | Change::Joined(_, user)
-            | Change::Leaving { user, .. } => save(user),
-            Change::Metadata { owner: Owner::User(id), .. } => {
-                network.user(id).into_iter().for_each(save);
-            }
-            Change::ChannelRenamed { channel, .. } => {
-                channel.members().filter_map(|(id, _)| network.user(id)).for_each(save);
-            }
-            Change::Modes(channel, _, changes)
-                if network.registration_of(channel.id).is_none()
-                    && changes.iter().any(|it| matches!(it, ModeChange::Setting { .. })) =>
-            {
-                channel.members().filter_map(|(id, _)| network.user(id)).for_each(save);
-            }
-            Change::Modes(_, _, changes) => {
-                let users = changes.iter().filter_map(|change| match change {
-                    ModeChange::Prefix { user, .. } => network.user(*user),
-                    _ => None,
-                });
-                users.for_each(save);
-            }
-            _ => {}
-        }
-    }
-
     fn send(&self, to: impl IntoIterator<Item = Receiver>, line: &Line) {
         self.local.out.send(to, &self.tags(), line);
+    }
+
+    /// A numeric that the change's author has caused, and so with that author's tags.
+    fn tell(&self, user: &User, reply: &Reply) {
+        let line = reply.to_line(self.local.name(), user.nick());
+        self.send(self.local.receivers(user.id).iter().copied(), &line);
     }
 
     /// For the line that history keeps of an event, which has its id. During a split or its
@@ -171,7 +107,8 @@ fn author<'a>(network: &'a Network, change: Change<'a>) -> Option<&'a User> {
         | Change::Topic(_, by)
         | Change::Metadata { by, .. }
         | Change::Modes(_, by, _)
-        | Change::Signal(Signal::Invite { by, .. } | Signal::Wallops { by, .. }) => by,
+        | Change::Signal(Signal::Invite { by, .. } | Signal::Wallops { by, .. })
+        | Change::Signal(Signal::Call { by, .. } | Signal::Knock { by, .. }) => by,
         Change::ChannelRenamed { renaming, .. } => &renaming.by,
         Change::Signal(Signal::Message(message)) => &message.by,
         Change::Signal(Signal::Redact(redaction)) => &redaction.by,
@@ -187,6 +124,7 @@ impl Observer for Announcer<'_> {
         self.from_bot = author.is_some_and(|user| user.has_mode(BOT));
         self.note_for_services(network, change);
         match change {
+            Change::Attached(user, attachment) => self.attached(network, user, attachment),
             Change::Detaching(user, attachment, reason) => self.detaching(user, attachment, reason),
             Change::AlwaysOn(_) | Change::LeftAccount(_) => {}
             Change::Services => self.local.follow_ups.push_back(FollowUp::ReviewServices),

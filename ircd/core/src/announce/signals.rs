@@ -47,7 +47,7 @@ impl Announcer<'_> {
                 let source = source(network, by);
                 let (nick, username, host) = mask::split(&source);
                 let reply = RPL_UMODEGMSG.arg(nick).arg(format_args!("{username}@{host}"));
-                network.user(*user).into_iter().for_each(|user| self.local.tell(user, &reply));
+                network.user(*user).into_iter().for_each(|user| self.tell(user, &reply));
             }
             Signal::Wallops { by, text } => {
                 let listens = |id| network.user(id).is_some_and(|user| user.has_mode(WALLOPS));
@@ -197,7 +197,7 @@ impl Announcer<'_> {
             reply = reply.text(format_args!("has asked for an invite ({text})"));
         }
         let keepers = self.members_who(network, channel, |member| Rank::of(member) >= Rank::Halfop);
-        keepers.for_each(|(user, _)| self.local.tell(user, &reply));
+        keepers.for_each(|(user, _)| self.tell(user, &reply));
     }
 }
 

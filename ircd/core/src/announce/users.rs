@@ -1,6 +1,6 @@
 //! What happens to users.
 
-use ermine_network::{AttachmentId, Departure, Network, User};
+use ermine_network::{Attachment, AttachmentId, Departure, Network, User};
 use ermine_proto::names::{Host, Nick};
 use ermine_proto::numerics::{RPL_NOWAWAY, RPL_UNAWAY, RPL_VISIBLEHOST};
 use ermine_proto::{Line, mask};
@@ -79,6 +79,14 @@ impl Announcer<'_> {
         if !matches!(why, Departure::Split) {
             local.server_notice(network, format_args!("Exiting: {} ({reason})", user.mask()));
         }
+    }
+
+    pub(super) fn attached(&self, network: &Network, user: &User, attachment: &Attachment) {
+        // The connection that made the user has been told of as its arrival.
+        let made = attachment.id.0;
+        let Some(node) = network.node(made.node).filter(|_| made != user.id.0) else { return };
+        let (server, who, address) = (&node.info().name, user.mask(), attachment.address);
+        self.local.server_notice(network, format_args!("Attaching on {server}: {who} [{address}]"));
     }
 
     pub(super) fn detaching(&mut self, user: &User, attachment: AttachmentId, reason: &str) {

@@ -2,18 +2,17 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
-use ermine_calls::{Answer, Effect, Hidden, Request};
+use ermine_calls::{Answer, Effect, Hidden, Refusal, Request};
 use ermine_network::Login;
 use ermine_proto::Line;
 use ermine_proto::numerics::{
-    ERR_SASLABORTED, ERR_SASLFAIL, ERR_SASLTOOLONG, RPL_SASLMECHS, RPL_SASLSUCCESS,
+    ERR_NICKLOCKED, ERR_SASLABORTED, ERR_SASLFAIL, ERR_SASLTOOLONG, RPL_SASLMECHS, RPL_SASLSUCCESS,
 };
 use minicbor::{Decode, Encode};
 
 use super::{Access, Args, Command};
-use crate::caps::SASL_MECHANISMS;
 use crate::context::{Context, Outcome};
-use crate::services::{Purpose, granted_login, honoured};
+use crate::services::{Grant, Purpose, honoured};
 
 pub const AUTHENTICATE: Command = Command::new(
     "AUTHENTICATE",
@@ -21,9 +20,11 @@ pub const AUTHENTICATE: Command = Command::new(
     "AUTHENTICATE <mechanism> | <base64> | + | *
 Logs you in by SASL PLAIN, EXTERNAL or SCRAM-SHA-256, before or after you are welcomed.",
 )
-.access(Access::Anyone)
+.access(Access::Admitted)
 .min_params(1);
 
+const MECHANISMS: [(&str, Stage); 3] =
+    [("PLAIN", Stage::Plain), ("EXTERNAL", Stage::External), ("SCRAM-SHA-256", Stage::Scram(None))];
 const CHUNK: usize = 400;
 /// In base64. It leaves room for a password of 600 bytes.
 const MAX_MESSAGE: usize = 4 * CHUNK;
@@ -51,6 +52,11 @@ enum Stage {
     Proved(#[n(0)] Login),
 }
 
+/// As CAP LS and 908 list them.
+pub fn sasl_mechanisms() -> String {
+    MECHANISMS.map(|(name, _)| name).join(",")
+}
+
 fn authenticate(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let (exchange, chunk) = (cx.connection_mut().sasl.take(), args.get(0));
     if chunk == "*" {
@@ -73,8 +79,12 @@ fn authenticate(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     }
     let message = BASE64.decode(&exchange.message.0).map_err(|_| ERR_SASLFAIL)?;
     let message = String::from_utf8(message).map_err(|_| ERR_SASLFAIL)?;
+    take_message(cx, exchange.stage, message)
+}
+
+fn take_message(cx: &mut Context<'_>, stage: Stage, message: String) -> Outcome {
     let given = |text: &str| (!text.is_empty()).then(|| text.to_owned());
-    let request = match exchange.stage {
+    let request = match stage {
         Stage::Plain => match *Vec::from_iter(message.split('\0')) {
             [acting_as, name, password] => Request::Password {
                 name: name.into(),
@@ -88,14 +98,15 @@ fn authenticate(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         Stage::Proved(login) => {
             // The client may have sat on the proof while the password was reset.
             let is_current = honoured(cx.network(), &login).is_some();
-            return finish(cx, Some(login).filter(|_| message.is_empty() && is_current));
+            let grant = Grant { login, is_by_token: false };
+            return finish(cx, (message.is_empty() && is_current).then_some(grant));
         }
     };
     cx.call(request, Purpose::Sasl)
 }
 
-fn finish(cx: &mut Context<'_>, login: Option<Login>) -> Outcome {
-    cx.log_in(login.ok_or(ERR_SASLFAIL)?);
+fn finish(cx: &mut Context<'_>, grant: Option<Grant>) -> Outcome {
+    cx.log_in(grant.ok_or(ERR_SASLFAIL)?);
     cx.reply(RPL_SASLSUCCESS);
     Ok(())
 }
@@ -104,14 +115,10 @@ fn begin(cx: &mut Context<'_>, mechanism: &str) -> Outcome {
     if cx.core.available_services().is_none() {
         return Err(ERR_SASLFAIL.text("SASL authentication failed: services are away"));
     }
-    let stage = match mechanism.to_ascii_uppercase().as_str() {
-        "PLAIN" => Stage::Plain,
-        "EXTERNAL" => Stage::External,
-        "SCRAM-SHA-256" => Stage::Scram(None),
-        _ => {
-            cx.reply(RPL_SASLMECHS.arg(SASL_MECHANISMS));
-            return Err(ERR_SASLFAIL);
-        }
+    let found = MECHANISMS.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(mechanism));
+    let Some((_, stage)) = found else {
+        cx.reply(RPL_SASLMECHS.arg(sasl_mechanisms()));
+        return Err(ERR_SASLFAIL);
     };
     challenge(cx, "", stage)
 }
@@ -135,19 +142,23 @@ fn challenge(cx: &mut Context<'_>, message: &str, stage: Stage) -> Outcome {
 
 pub fn conclude_sasl(cx: &mut Context<'_>, answer: Answer) -> Outcome {
     if let Some(why) = answer.notices.first().filter(|_| answer.refusal.is_some()) {
+        // 904 follows even so, since it is the one that every client waits for.
+        if answer.refusal == Some(Refusal::Suspended) {
+            cx.reply(ERR_NICKLOCKED.text(why));
+        }
         return Err(ERR_SASLFAIL.text(format_args!("SASL authentication failed: {why}")));
     }
-    let login = granted_login(cx.network(), &answer);
+    let grant = Grant::of(cx.network(), &answer);
     for effect in answer.effects {
-        match (effect, login.clone()) {
+        match (effect, &grant) {
             (Effect::Challenge(message, state), _) => {
                 return challenge(cx, &message, Stage::Scram(Some(state)));
             }
-            (Effect::Proof(message), Some(login)) => {
-                return challenge(cx, &message, Stage::Proved(login));
+            (Effect::Proof(message), Some(grant)) => {
+                return challenge(cx, &message, Stage::Proved(grant.login.clone()));
             }
             _ => {}
         }
     }
-    finish(cx, login)
+    finish(cx, grant)
 }

@@ -18,19 +18,11 @@ Negotiates IRCv3 capabilities. After LS or REQ, registration waits for END.",
 fn cap(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
     let caps = cx.connection().caps;
     match args.get(0).to_ascii_uppercase().as_str() {
-        "LS" => {
-            set_negotiating(cx, true);
-            if args.get(1).parse().is_ok_and(|version: u64| version >= 302) {
-                cx.set_caps(caps.with(Caps::VERSION_302).with(Caps::CAP_NOTIFY));
-            }
-            let client = cx.connection().caps;
-            let mut offered = Vec::from_iter(caps::offered(cx.local()));
-            offered.extend(sts::value(cx, cx.local().settings.sts).map(|it| (sts::NAME, it)));
-            // Where one line is all that a client takes, it is the drafts that do not fit.
-            offered.sort_by_key(|(name, _)| (name.starts_with("draft/"), *name));
-            list(cx, "LS", offered.iter().map(|(name, value)| caps::spell(name, value, client)));
+        "LS" => offer(cx, args.get(1).parse().is_ok_and(|version: u64| version >= 302)),
+        "LIST" => {
+            let held = caps::all().filter(|row| caps.has(row.1)).map(|row| row.0);
+            list(cx, "LIST", caps.has(Caps::VERSION_302), held);
         }
-        "LIST" => list(cx, "LIST", caps::all().filter(|row| caps.has(row.1)).map(|row| row.0)),
         "REQ" => {
             set_negotiating(cx, true);
             let mut requests = args.get(1).split_ascii_whitespace();
@@ -51,6 +43,19 @@ fn cap(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         _ => return Err(ERR_INVALIDCAPCMD.arg(args.get(0))),
     }
     Ok(())
+}
+
+/// The connection keeps the highest version that it has named, but each answer fits its question.
+fn offer(cx: &mut Context<'_>, is_302: bool) {
+    set_negotiating(cx, true);
+    let version = Caps::NONE.switched(Caps::VERSION_302.with(Caps::CAP_NOTIFY), is_302);
+    cx.set_caps(cx.connection().caps.with(version));
+    let mut offered = Vec::from_iter(caps::offered(cx.local()));
+    let sts = sts::value(cx, cx.local().settings.sts).filter(|_| is_302);
+    offered.extend(sts.map(|value| (sts::NAME, value)));
+    // Where one line is all that a client takes, it is the drafts that do not fit.
+    offered.sort_by_key(|(name, _)| (name.starts_with("draft/"), *name));
+    list(cx, "LS", is_302, offered.iter().map(|(name, value)| caps::spell(name, value, version)));
 }
 
 fn set_negotiating(cx: &mut Context<'_>, is_negotiating: bool) {
@@ -76,10 +81,15 @@ fn grant(cx: &Context<'_>, held: Caps, request: &str) -> Option<Caps> {
 }
 
 /// A client before version 302 takes one line only, and has to do with what fits it.
-fn list(cx: &Context<'_>, subcommand: &str, items: impl Iterator<Item = impl AsRef<str>>) {
+fn list(
+    cx: &Context<'_>,
+    subcommand: &str,
+    is_302: bool,
+    items: impl Iterator<Item = impl AsRef<str>>,
+) {
     let (last, more) = (head(cx, subcommand), head(cx, subcommand).arg("*"));
     let mut texts = pack(more.room(), items, ' ');
-    if !cx.connection().caps.has(Caps::VERSION_302) {
+    if !is_302 {
         texts.truncate(1);
     }
     let last = last.text(&texts.pop().unwrap_or_default());

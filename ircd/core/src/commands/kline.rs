@@ -11,6 +11,7 @@ use minicbor::{Decode, Encode};
 
 use super::{Args, Command};
 use crate::abuse::{describe_rule, kind_of, name_of_kind, rules_of};
+use crate::bans;
 use crate::context::{Context, Outcome};
 use crate::local::address_block;
 use crate::operators::Privilege;
@@ -107,11 +108,7 @@ fn add(cx: &mut Context<'_>, args: Args<'_>, kind: RuleKind) -> Outcome {
             _ if duration.is_some() || word.contains(['.', ':']) || Span::parse(word).is_none() => {
                 break;
             }
-            // As on other servers, a bare number is minutes.
-            _ if word.ends_with(|c: char| c.is_ascii_digit()) => {
-                duration = Some(format!("{word}m"))
-            }
-            _ => duration = Some(word.to_string()),
+            _ => duration = Some(bans::with_unit(word)),
         }
         words.next();
     }

@@ -175,15 +175,13 @@ fn address_service(
     service: Service,
     text: &str,
 ) -> Outcome {
-    if kind != MessageKind::Tagmsg && cx.connection().caps.has(Caps::ECHO_MESSAGE) {
-        let (user, local) = (cx.user()?, cx.local());
+    let is_tagmsg = kind == MessageKind::Tagmsg;
+    if cx.connection().caps.has(Caps::ECHO_MESSAGE.switched(Caps::MESSAGE_TAGS, is_tagmsg)) {
+        let (user, local, client) = (cx.user()?, cx.local(), &client_tags(cx, args));
         let (account, from_bot) = (user.account(), user.has_mode(BOT));
-        let line = Line::new(user.mask(), args.command.name).arg(service.nick()).text(text);
-        local.out.send(
-            [cx.receiver()],
-            &Tags { account, from_bot, ..Tags::at(local.now.wall) },
-            &line,
-        );
+        let tags = Tags { account, from_bot, client, ..Tags::at(local.now.wall) };
+        let head = Line::new(user.mask(), args.command.name).arg(service.nick());
+        local.out.send([cx.receiver()], &tags, &if is_tagmsg { head } else { head.text(text) });
     }
     let is_for_a_person = kind == MessageKind::Privmsg && formatting::ctcp_command(text).is_none();
     if is_for_a_person { speak(cx, service, text) } else { Ok(()) }

@@ -208,23 +208,25 @@ fn clear(cx: &mut Context<'_>, target: &Target) -> Outcome {
     target.change(cx, target.values.keys().map(|key| (key.clone(), None)).collect())
 }
 
-fn valid_keys<'k>(cx: &Context<'_>, keys: &[&'k str]) -> Vec<&'k str> {
-    let is_valid = |key: &&str| check_key(cx, key, false).map_err(|why| cx.reply(why)).is_ok();
-    keys.iter().copied().filter(is_valid).collect()
-}
-
 fn subscribe(cx: &mut Context<'_>, keys: &[&str]) {
-    let (keys, former) = (valid_keys(cx, keys), cx.connection().subscriptions.len());
-    let connection = cx.connection_mut();
-    let fitting = keys.iter().take_while(|key| {
-        if !connection.subscribes_to(key) && connection.subscriptions.len() < MAX_SUBSCRIPTIONS {
-            connection.subscriptions.push(key.to_string());
+    let (former, mut taken, mut refused) = (cx.connection().subscriptions.len(), Vec::new(), None);
+    for &key in keys {
+        if let Err(why) = check_key(cx, key, false) {
+            cx.reply(why);
+            continue;
         }
-        connection.subscribes_to(key)
-    });
-    let (taken, refused) = keys.split_at(fitting.count());
+        let connection = cx.connection_mut();
+        if !connection.subscribes_to(key) {
+            if connection.subscriptions.len() >= MAX_SUBSCRIPTIONS {
+                refused = Some(key);
+                break;
+            }
+            connection.subscriptions.push(key.into());
+        }
+        taken.push(key);
+    }
     taken.chunks(KEYS_PER_LINE).for_each(|keys| cx.reply(RPL_METADATASUBOK.args(keys)));
-    if let Some(key) = refused.first() {
+    if let Some(key) = refused {
         let failure = match is_third_draft(cx) {
             true => fail("LIMIT_REACHED").args(["SUB", key]).arg(MAX_SUBSCRIPTIONS),
             false => fail("TOO_MANY_SUBS").arg(key),
@@ -237,7 +239,8 @@ fn subscribe(cx: &mut Context<'_>, keys: &[&str]) {
 }
 
 fn unsubscribe(cx: &mut Context<'_>, keys: &[&str]) {
-    let keys = valid_keys(cx, keys);
+    let is_valid = |key: &&str| check_key(cx, key, false).map_err(|why| cx.reply(why)).is_ok();
+    let keys = Vec::from_iter(keys.iter().copied().filter(is_valid));
     cx.connection_mut().subscriptions.retain(|key| !keys.contains(&key.as_str()));
     keys.chunks(KEYS_PER_LINE).for_each(|keys| cx.reply(RPL_METADATAUNSUBOK.args(keys)));
 }

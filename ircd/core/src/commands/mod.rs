@@ -62,7 +62,7 @@ mod who;
 mod whois;
 mod whowas;
 
-pub use self::authenticate::{Exchange, conclude_sasl};
+pub use self::authenticate::{Exchange, conclude_sasl, sasl_mechanisms};
 pub use self::batch::{MAX_BATCH_BYTES, MAX_BATCH_LINES, OpenBatch};
 pub use self::etrace::EtraceListing;
 pub use self::join::{JoinListing, join_namesake};

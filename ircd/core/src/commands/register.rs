@@ -6,7 +6,7 @@ use ermine_proto::{Line, Reply};
 
 use super::{Access, Args, Command};
 use crate::context::{Context, Outcome};
-use crate::services::{Purpose, granted_login};
+use crate::services::{Grant, Purpose};
 use crate::waits::Awaited;
 
 pub const REGISTER: Command = Command::new(
@@ -14,7 +14,7 @@ pub const REGISTER: Command = Command::new(
     register,
     "REGISTER <account or *> <email or *> <password>\nMakes an account. * names it after your nick.",
 )
-.access(Access::Anyone)
+.access(Access::Admitted)
 .min_params(3);
 
 pub const VERIFY: Command = Command::new(
@@ -22,7 +22,7 @@ pub const VERIFY: Command = Command::new(
     verify,
     "VERIFY <account> <code>\nCompletes an account with the code that was mailed to you.",
 )
-.access(Access::Anyone)
+.access(Access::Admitted)
 .min_params(2);
 
 fn may_enrol(cx: &Context<'_>, command: &Command, name: &str) -> Outcome {
@@ -38,9 +38,6 @@ fn may_enrol(cx: &Context<'_>, command: &Command, name: &str) -> Outcome {
 }
 
 fn register(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
-    if cx.lacks_server_password() {
-        return cx.turn_away();
-    }
     let refused = cx.connection().registration().and_then(|form| form.refused_nick.as_deref());
     let nick = refused.filter(|_| cx.nick() == "*").unwrap_or(cx.nick());
     let name = if args.get(0) == "*" { nick } else { args.get(0) }.to_owned();
@@ -76,9 +73,6 @@ pub fn enrol(cx: &mut Context<'_>, request: Request, name: String) -> Outcome {
 }
 
 fn verify(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
-    if cx.lacks_server_password() {
-        return cx.turn_away();
-    }
     let name = args.get(0);
     may_enrol(cx, &VERIFY, name)?;
     if let Some(reason) = cx.why_not_enrol() {
@@ -98,9 +92,9 @@ pub fn conclude_enrolment(
     let tell = |result, name| {
         cx.send(&Line::new(cx.local().name(), command).args([result, name]).text(text))
     };
-    if let Some(login) = granted_login(cx.network(), answer) {
-        tell("SUCCESS", &login.name);
-        cx.log_in(login);
+    if let Some(grant) = Grant::of(cx.network(), answer) {
+        tell("SUCCESS", &grant.login.name);
+        cx.log_in(grant);
         return Ok(());
     }
     if let Some(Effect::Unverified(name)) = answer.effects.first() {
@@ -114,7 +108,9 @@ pub fn conclude_enrolment(
         Some(Refusal::UnacceptablePassword) => "UNACCEPTABLE_PASSWORD",
         Some(Refusal::InvalidEmail) => "INVALID_EMAIL",
         Some(Refusal::InvalidCode) => "INVALID_CODE",
-        Some(Refusal::Other | Refusal::Unavailable) | None => "TEMPORARILY_UNAVAILABLE",
+        Some(Refusal::Other | Refusal::Suspended | Refusal::Unavailable) | None => {
+            "TEMPORARILY_UNAVAILABLE"
+        }
     };
     Err(Reply::fail(command, code).arg(name).text(text))
 }

@@ -15,6 +15,8 @@ type Answer = fn(&Core, &User, Option<&str>) -> Vec<Reply>;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
     Anyone,
+    /// Users, and those who are registering and have given the server's password if it has one.
+    Admitted,
     Unregistered,
     Users,
     Operators(Privilege),

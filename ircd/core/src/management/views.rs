@@ -1,5 +1,6 @@
 //! The state, a page at a time.
 
+use data_encoding::HEXLOWER;
 use ermine_api::management::{Answer, Query, Refusal};
 use ermine_api::views::{self, DEFAULT_PAGE, MAX_PAGE, Page, Paging};
 use ermine_network::records::{Account, AccountId};
@@ -172,14 +173,12 @@ impl Core {
 
 /// In hex, so that it needs no escaping in a URL or a shell.
 fn rule_cursor(key: &RuleKey) -> String {
-    let hex = String::from_iter(key.pattern.bytes().map(|byte| format!("{byte:02x}")));
-    format!("{}-{hex}", name_of_kind(key.kind))
+    format!("{}-{}", name_of_kind(key.kind), HEXLOWER.encode(key.pattern.as_bytes()))
 }
 
 fn rule_key(kinds: &[RuleKind], cursor: &str) -> Option<RuleKey> {
     let (name, hex) = cursor.split_once('-')?;
     let kind = *kinds.iter().find(|kind| name_of_kind(**kind) == name)?;
-    let byte = |pair| u8::from_str_radix(str::from_utf8(pair).ok()?, 16).ok();
-    let pattern = hex.as_bytes().chunks(2).map(byte).collect::<Option<_>>()?;
+    let pattern = HEXLOWER.decode(hex.as_bytes()).ok()?;
     Some(RuleKey { kind, pattern: String::from_utf8(pattern).ok()? })
 }

@@ -161,7 +161,7 @@ impl Outbox {
         Tags::at(time).append(asker.caps, &mut plain);
         let mut send = |tag: Option<(&str, &str)>, section: &str, line: &Line| {
             let mut section = section.to_owned();
-            tag.into_iter().for_each(|(key, value)| tags::append(&mut section, key, value));
+            tag.into_iter().for_each(|(key, value)| tags::insert(&mut section, key, value));
             queue.send_tagged(asker.id, &section, line);
         };
         if is_complete && label.batch.is_none() && (lines.len() <= 1 || is_one_batch(&lines)) {

@@ -1,36 +1,40 @@
-//! Being logged in, and the protection of registered nicks.
+//! Being logged in.
 
-use ermine_calls::Service::NickServ;
-use ermine_calls::{Answer, Refusal};
+use ermine_calls::{Answer, Effect, Refusal};
 use ermine_network::records::{Account, AccountId};
-use ermine_network::{Action, Login, Network, User, UserId, UserUpdate};
+use ermine_network::{Action, Login, Network, UserId, UserUpdate};
 use ermine_proto::Reply;
-use ermine_proto::names::Nick;
-use ermine_proto::numerics::{
-    ERR_BANNICKCHANGE, ERR_PASSWDMISMATCH, RPL_LOGGEDIN, RPL_LOGGEDOUT, RPL_TRYAGAIN,
-};
+use ermine_proto::numerics::{ERR_PASSWDMISMATCH, RPL_LOGGEDIN, RPL_LOGGEDOUT, RPL_TRYAGAIN};
 
-use super::{actor, granted_login};
+use crate::Core;
 use crate::context::{Context, Outcome};
 use crate::tallies::Counted;
-use crate::waits::Awaited;
-use crate::{Core, policy, presence};
+
+/// A login that services have allowed.
+pub struct Grant {
+    pub login: Login,
+    pub is_by_token: bool,
+}
+
+impl Grant {
+    /// None if the answer has no login, or its account has been dropped, suspended or reset since.
+    pub fn of(network: &Network, answer: &Answer) -> Option<Self> {
+        let account = answer.effects.iter().find_map(|effect| match effect {
+            Effect::LogIn(id, generation) => {
+                network.account(*id).filter(|it| it.generation == *generation && !it.suspended)
+            }
+            _ => None,
+        });
+        let is_by_token = answer.effects.contains(&Effect::ByToken);
+        Some(Self { login: account?.into(), is_by_token })
+    }
+}
 
 /// The account, unless it has been dropped, suspended or reset since the login.
 pub fn honoured<'a>(network: &'a Network, login: &Login) -> Option<&'a Account> {
     network
         .account(login.id)
         .filter(|account| !account.suspended && Login::from(*account) == *login)
-}
-
-pub fn trespasses(network: &Network, user: &User) -> bool {
-    let owner = network.account_owning(user.nick()).filter(|owner| owner.enforce);
-    owner.is_some_and(|owner| user.login().is_none_or(|login| login.id != owner.id))
-}
-
-/// `apply` turns any guest nick into the user's own.
-pub fn to_guest_nick(user: UserId) -> Action {
-    Action::Update(user, UserUpdate::Nick(Nick::guest(0)))
 }
 
 impl Context<'_> {
@@ -49,7 +53,8 @@ impl Context<'_> {
         self.user().map_or_else(|_| format!("{}!*@*", self.nick()), |user| user.as_actor().mask)
     }
 
-    pub fn log_in(&mut self, login: Login) {
+    pub fn log_in(&mut self, Grant { login, is_by_token }: Grant) {
+        self.connection_mut().is_by_token = is_by_token;
         let text = format!("You are now logged in as {}", login.name);
         self.reply(RPL_LOGGEDIN.arg(self.mask()).arg(&login.name).text(text));
         self.set_login(Some(login));
@@ -80,72 +85,6 @@ impl Context<'_> {
         }
     }
 
-    /// The time runs on through changes of nick, so that changing back and forth gains nothing.
-    pub fn review_nick(&mut self, is_new_nick: bool) {
-        let Ok(user) = self.user() else { return };
-        let running = self.connection().nick_deadline;
-        // The answer may be a login, as when it has just registered the nick. This follows it.
-        let is_calling = matches!(self.core.awaited_by(self.id()), Some(Awaited::Services(_)));
-        if is_calling || !trespasses(self.network(), user) || (running.is_some() && !is_new_nick) {
-            return;
-        }
-        let grace = self.network().services().map_or(0, |services| services.nick_grace);
-        let deadline = running.unwrap_or(self.now().saturating_add(grace));
-        let seconds = deadline.saturating_sub(self.now()).div_ceil(1000);
-        let text = format!(
-            "This nickname is registered. If it is yours, use /msg NickServ IDENTIFY <password>. \
-             Otherwise choose another, or it will be changed in {seconds} seconds."
-        );
-        self.notice(NickServ, &text);
-        self.connection_mut().nick_deadline = Some(deadline);
-        self.core.local.schedule(self.id());
-    }
-
-    pub fn end_nick_grace(&mut self) {
-        if let Some(user) = self.user().ok().filter(|user| trespasses(self.network(), user)) {
-            self.notice(NickServ, &format!("{} belongs to someone else.", user.nick()));
-            self.emit(to_guest_nick(user.id));
-        }
-    }
-
-    pub(super) fn ghost(&mut self, nick: &Nick) -> Outcome {
-        let own = self.user()?;
-        match self.network().user_named(nick) {
-            None => self.notice(NickServ, &format!("{nick} is not on line.")),
-            Some(ghost) if ghost.id == own.id => {
-                self.notice(NickServ, "You cannot ghost yourself.")
-            }
-            Some(ghost) => {
-                self.notice(NickServ, &format!("{nick} has been disconnected."));
-                let reason = format!("GHOST command used by {}", own.nick());
-                let killer = Some(actor(self.network(), NickServ));
-                self.emit(Action::Quit { user: ghost.id, reason, killer });
-            }
-        }
-        Ok(())
-    }
-
-    pub(super) fn regain(&mut self, nick: Nick) -> Outcome {
-        self.may_use_name(&nick)?;
-        self.spend_on_lists();
-        // If this has logged the connection in, it is about to join the account's user.
-        let shared = self.login().and_then(|login| presence::user_to_join(self.network(), login));
-        let user = shared.unwrap_or(self.user()?);
-        let (own, gagging) = (user.id, policy::gagging_channel(self.network(), user));
-        let has_it = *user.nick() == nick;
-        if let Some(channel) = gagging.filter(|_| !has_it && !user.nick().is_guest()) {
-            return Err(ERR_BANNICKCHANGE.arg(nick).arg(&channel.name));
-        }
-        if let Some(holder) = self.network().user_named(&nick).filter(|holder| holder.id != own) {
-            self.emit(to_guest_nick(holder.id));
-        }
-        self.notice(NickServ, &format!("{nick} has been regained."));
-        if !has_it {
-            self.emit(Action::Update(own, UserUpdate::Nick(nick)));
-        }
-        Ok(())
-    }
-
     /// Someone who meant to log in is not let in as a stranger, unless services are away.
     pub(super) fn conclude_pass(&mut self, answer: &Answer) -> Outcome {
         let why = answer.notices.first().map_or("Login failed", String::as_str);
@@ -155,8 +94,8 @@ impl Context<'_> {
                 return Err(RPL_TRYAGAIN.arg("PASS").text(why));
             }
             self.reply(Reply::notice(format_args!("You are not logged in. {why}")));
-        } else if let Some(login) = granted_login(self.network(), answer) {
-            self.log_in(login);
+        } else if let Some(grant) = Grant::of(self.network(), answer) {
+            self.log_in(grant);
         } else {
             self.reply(ERR_PASSWDMISMATCH.text(why));
             self.core.drop_client(self.id(), Counted::BadPassword, "Bad password");

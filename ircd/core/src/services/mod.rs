@@ -6,14 +6,18 @@
 mod accounts;
 mod calls;
 mod channels;
+mod effects;
 mod hosting;
+mod nicks;
+mod relay;
 
 use ermine_calls::Service;
 use ermine_network::{Actor, Network, ServicesInfo};
 
-pub use self::accounts::{honoured, to_guest_nick, trespasses};
-pub use self::calls::{PendingCall, Purpose, granted_login};
+pub use self::accounts::{Grant, honoured};
+pub use self::calls::{PendingCall, Purpose};
 pub use self::hosting::Hosting;
+pub use self::nicks::{to_guest_nick, trespasses};
 use crate::Core;
 use crate::caps::{self, Caps};
 use crate::connection::Receiver;

@@ -25,6 +25,7 @@ use self::answering::Answers;
 use self::polling::Poll;
 use self::queue::Queue;
 use self::reading::Reading;
+pub use self::routes::ROUTES;
 use crate::connection::ConnectionId;
 
 /// No supervisor counts its listeners this far.

@@ -139,6 +139,8 @@ impl Core {
             let it = cx.connection_mut();
             (it.phase, it.attachment, it.account) =
                 (Phase::Registered(user), Some(attachment), account);
+            // All that this node has been shown is the session's token.
+            it.is_by_token = true;
             cx.set_caps(former.caps.into());
         }
         self.local.schedule(connection);

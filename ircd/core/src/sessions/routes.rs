@@ -15,7 +15,8 @@ use super::answering::Refusal;
 use super::{Exchange, connection_of};
 use crate::Core;
 
-const ROUTES: [(&str, &[&str]); 3] = [
+/// Each path with its methods.
+pub const ROUTES: [(&str, &[&str]); 3] = [
     ("/api/v1/session", &["POST", "DELETE"]),
     ("/api/v1/messages", &["POST", "GET"]),
     ("/api/v1/history", &["GET"]),

@@ -69,7 +69,8 @@ fn version_302_implies_cap_notify() {
     net.enable(ann, "cap-notify");
     net.enable(ann, "-cap-notify");
     net.arrange(ann, "CAP LS 303");
-    net.arrange(ann, "CAP LS");
+    let [old_form] = &net.answer(ann, "CAP LS")[..] else { panic!("not one line") };
+    assert!(!old_form.contains('='), "{old_form}");
     net.ask(ann, "CAP REQ -cap-notify", &["CAP ann NAK :-cap-notify"]);
     net.ask(ann, "CAP LIST", &["CAP ann LIST :cap-notify"]);
 }
@@ -177,4 +178,25 @@ fn setname_works_for_all_and_is_told_to_those_who_asked() {
     net.ask(bob, "SETNAME Bob", &[":ann!* SETNAME :Ann A", ":bob!* SETNAME :Bob"]);
     net.ask(bob, "SETNAME :", &["FAIL SETNAME INVALID_REALNAME :*"]);
     net.ask(ann, "WHO ann %r", &["354 ann :Ann A", "315 **"]);
+}
+
+#[test]
+fn the_servers_tags_come_before_the_clients_in_every_echo() {
+    let mut net = Sim::served();
+    let [cy] = net.join_all("#a", ["cy"]);
+    net.enable(cy, "batch echo-message labeled-response message-tags");
+    net.ask(cy, "@+a=1;label=x TAGMSG #a", &["@msgid=*;label=x;+a=1 :cy!* TAGMSG #a"]);
+    net.ask(cy, "@+a=1;label=x TAGMSG NickServ", &["@label=x;+a=1 :cy!* TAGMSG NickServ"]);
+    net.send(cy, "@+a=1;label=x PRIVMSG NickServ :HELP");
+    net.expect_among(cy, "@batch=*;+a=1 :cy!* PRIVMSG NickServ :HELP");
+}
+
+#[test]
+fn a_numeric_that_someone_causes_has_their_account() {
+    let mut net = Sim::served();
+    let ([cy], ann) = (net.join_all("#a", ["cy"]), net.log_in("ann"));
+    ["MODE cy +g", "MODE #a +i"].iter().for_each(|line| net.arrange(cy, line));
+    net.enable(cy, "account-tag");
+    ["PRIVMSG cy :hi", "KNOCK #a"].iter().for_each(|line| net.send(ann, line));
+    net.expect_only(cy, &["@account=ann 718 cy ann **", "@account=ann 710 cy #a **"]);
 }

@@ -1,6 +1,6 @@
 //! SASL, PASS, REGISTER and VERIFY, and what being logged in brings.
 
-use ermine_calls::FromServices;
+use ermine_calls::{Answer, FromServices, Refusal, ToServices};
 use ermine_core::Input;
 use ermine_settings::Secret;
 use ermine_stand_in::StandIn;
@@ -234,10 +234,10 @@ fn records_from_services_that_are_not_active_are_ignored() {
 }
 
 #[test]
-fn no_account_is_made_without_the_servers_password() {
+fn no_account_is_made_or_tried_without_the_servers_password() {
     let mut net = Sim::with(|settings| settings.password = Some(Secret("right".into())));
     net.start_services(StandIn::with_accounts(&[]));
-    for line in ["REGISTER * * sesame", "VERIFY di 1234"] {
+    for line in ["REGISTER * * sesame", "VERIFY di 1234", PLAIN] {
         let stranger = net.open();
         ["NICK di", line].iter().for_each(|line| net.send(stranger, line));
         net.expect_closed(stranger, "Bad password");
@@ -245,6 +245,7 @@ fn no_account_is_made_without_the_servers_password() {
     let di = net.open();
     ["PASS right", "NICK di", "REGISTER * * sesame"].iter().for_each(|line| net.send(di, line));
     net.expect_among(di, "REGISTER SUCCESS di :*");
+    net.ask(di, PLAIN, &[GO_ON]);
 }
 
 #[test]
@@ -252,4 +253,79 @@ fn nobody_is_told_that_a_name_is_taken_before_choosing_a_nick() {
     let mut net = Sim::served();
     let [_, early] = [net.connect("cy"), net.open()];
     net.ask(early, "REGISTER cy * sesame", &["FAIL REGISTER NEED_NICK * :*"]);
+}
+
+#[test]
+fn a_suspended_account_gets_902_and_then_904() {
+    let mut net = Sim::served();
+    let (ann, _) = (negotiating(&mut net, "ann"), net.services.take());
+    [PLAIN, &authenticate("\0ann\0sesame")].iter().for_each(|line| net.send(ann, line));
+    let Some(ToServices::Call(call)) = net.out.to_services.pop_back() else { panic!("no call") };
+    let (notices, refusal) = (vec!["Suspended".into()], Some(Refusal::Suspended));
+    let answer = Answer { notices, refusal, effects: Vec::new() };
+    net.step(Input::Services(FromServices::Answer(call.id, answer)));
+    net.expect_only(ann, &[GO_ON, "902 ann :Suspended", "904 ann :*"]);
+}
+
+#[test]
+fn services_are_told_which_connection_came_by_a_token_until_it_gives_the_password() {
+    fn is_by_token(net: &mut Sim, client: Client) -> bool {
+        let services = net.services.take();
+        net.send(client, "NS CONNECTIONS");
+        let Some(ToServices::Call(call)) = net.out.to_services.back().cloned() else { panic!() };
+        net.services = services;
+        net.serve();
+        call.caller.is_by_token
+    }
+    let mut net = Sim::served();
+    let (ann, phone) = (net.log_in("ann"), net.open());
+    net.send(phone, "PASS ann:token");
+    net.introduce(phone, "ann");
+    net.forget_lines();
+    net.restore();
+    assert!(is_by_token(&mut net, phone) && !is_by_token(&mut net, ann));
+    net.arrange(phone, "NS IDENTIFY ann sesame");
+    assert!(!is_by_token(&mut net, phone));
+}
+
+#[test]
+fn operators_are_told_of_a_further_connection() {
+    let mut net = Sim::served();
+    let (_, op) = (net.log_in("ann"), net.operator());
+    net.arrange(op, "MODE op +s");
+    net.log_in("ann");
+    net.expect_only(op, &["NOTICE op :**Attaching on irc.test: ann!~ann@10.0.0.1 [10.0.0.3]"]);
+}
+
+#[test]
+fn no_secret_enters_an_event() {
+    let mut net = Sim::with(|settings| {
+        (settings.mesh.peers, settings.mesh.bootstrap) = (vec![2], true);
+        settings.password = Some(Secret("door-sesame".into()));
+        settings.opers[0].password_hash = Secret("hash-sesame".into());
+    });
+    net.out.packets = Some(Vec::new());
+    net.advance(6_000);
+    net.start_services(StandIn::with_accounts(&["ann"]));
+    let cy = net.open();
+    net.send(cy, "PASS door-sesame");
+    net.register(cy, "cy");
+    net.make_operator(cy);
+    for line in [
+        "REGISTER * sesame@example.org sesame",
+        PLAIN,
+        &authenticate("\0ann\0sesame"),
+        "NS IDENTIFY ann sesame",
+        "PRIVMSG NickServ :SET PASSWORD sesame",
+        "SQUERY ChanServ :sesame",
+        "JOIN #a",
+        "TOPIC #a :in the open",
+    ] {
+        net.arrange(cy, line);
+    }
+    net.send(cy, "OPER sesame sesame");
+    net.judge(ermine_core::Verdict::Wrong);
+    net.advance(2_000);
+    let packets = String::from_utf8_lossy(net.out.packets.as_ref().unwrap());
+    assert!(packets.contains("in the open") && !packets.contains("sesame"), "{packets}");
 }

@@ -49,7 +49,7 @@ fn the_echo_has_the_label_on_its_opening_alone() {
     let (mut net, [ann, ..]) = able("+n");
     net.enable(ann, "echo-message");
     send_batch(&mut net, ann, "cy", &["a", "b"]);
-    let opening = "@msgid=*;label=L :ann!* BATCH +1 draft/multiline cy";
+    let opening = "@msgid=*;label=L;+t=1 :ann!* BATCH +1 draft/multiline cy";
     net.expect_only(ann, &[opening, "@batch=1 :* :a", "@batch=1 :* :b", ":ann!* BATCH -1"]);
 
     net.arrange(ann, "AWAY :Out");

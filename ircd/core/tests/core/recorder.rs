@@ -35,6 +35,8 @@ pub struct Recorder {
     pub answers: BTreeMap<Token, (u16, serde_json::Value)>,
     pub exchanges: u32,
     pub audit: Vec<AuditEntry>,
+    /// All that goes to the mesh. None if the node has no peers.
+    pub packets: Option<Vec<u8>>,
     pub acted: Option<Result<Answer, Refusal>>,
 }
 
@@ -105,7 +107,12 @@ impl Outputs for Recorder {
     }
 
     fn mesh(&mut self, order: MeshOrder<'_>) {
-        panic!("a node with no peers has nothing for the mesh: {order:?}");
+        match (&mut self.packets, order) {
+            (Some(all), MeshOrder::Broadcast(packet) | MeshOrder::Send(_, packet)) => {
+                all.extend(packet)
+            }
+            (_, order) => panic!("this node should have nothing for the mesh: {order:?}"),
+        }
     }
 }
 

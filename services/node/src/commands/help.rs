@@ -30,6 +30,7 @@ pub fn help(cx: &mut Context, args: Args, service: Service, purpose: &str) -> Ou
         let right = match command.right {
             Right::Anyone => "",
             Right::Account => "You must be logged in.",
+            Right::Owner => "You must be logged in, and not by a token.",
             Right::Operator => "For IRC operators.",
         };
         cx.say(format!("  {} {right}", command.help));

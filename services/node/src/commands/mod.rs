@@ -19,6 +19,8 @@ const MAX_PATTERN_LEN: usize = 128;
 enum Right {
     Anyone,
     Account,
+    /// Logged in, and not by a token: whoever steals one must not be able to keep the account.
+    Owner,
     Operator,
 }
 
@@ -171,6 +173,11 @@ pub fn run(
     match command.right {
         Right::Anyone => {}
         Right::Account => _ = cx.own_account()?,
+        Right::Owner => {
+            cx.own_account()?;
+            let why = "A login token is not enough for that. IDENTIFY with your password first.";
+            ensure(!cx.caller.is_by_token, why)?;
+        }
         Right::Operator => ensure(cx.caller.is_operator, "Only IRC operators may do that.")?,
     }
     if !command.takes(args.tails.len()) {

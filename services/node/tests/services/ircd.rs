@@ -51,6 +51,7 @@ pub fn guest(name: &str) -> Caller {
         is_operator: false,
         is_exempt: true,
         generation: 0,
+        is_by_token: false,
     }
 }
 

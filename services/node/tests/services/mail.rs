@@ -66,3 +66,14 @@ async fn nothing_is_sent_to_a_server_that_is_not_trusted() {
     ircd.talk(&guest("ann"), &["NS REGISTER open-sesame a@x.org !> could not be sent"]).await;
     assert!(smtp.mails.try_recv().is_err());
 }
+
+#[tokio::test]
+async fn an_address_is_not_blamed_for_a_refusal_of_the_sender_or_of_relaying() {
+    for (from, to) in [("nobody@example.net", "a@x.org"), ("irc@example.net", "far@x.org")] {
+        let mut smtp = Smtp::start();
+        smtp.config.mail.from = Some(from.into());
+        let mut ircd = Ircd::on(memory().await, smtp.config.clone()).await;
+        let answer = ircd.ask(&guest("ann"), register("ann", Some(to), PASSWORD)).await;
+        assert_eq!(answer.refusal, Some(Refusal::Unavailable), "{answer:?}");
+    }
+}

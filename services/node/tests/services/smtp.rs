@@ -1,4 +1,4 @@
-//! A mail server on loopback. It refuses `nobody@`, and never answers for `slow@`.
+//! A mail server on loopback. It refuses `nobody@` and `far@`, and never answers `slow@` or QUIT.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -29,6 +29,8 @@ fn converse(stream: impl Read + Write, mails: &mpsc::Sender<String>) -> io::Resu
             it if it.starts_with("EHLO") => "250-hi\r\n250-STARTTLS\r\n250 AUTH PLAIN\r\n",
             it if it.starts_with("AUTH") => "235 ok\r\n",
             it if it.contains("<nobody@") => "550 who\r\n",
+            it if it.contains("<far@") => "550 5.7.1 relaying denied\r\n",
+            "QUIT" => "",
             it if it.contains("<slow@") => "",
             _ => "250 ok\r\n",
         };

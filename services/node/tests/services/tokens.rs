@@ -3,7 +3,7 @@
 use std::ops::Bound;
 use std::time::SystemTime;
 
-use ermine_calls::{Answer, Caller, Refusal};
+use ermine_calls::{Answer, Caller, Effect, Refusal};
 use ermine_storage::{Scan, Write};
 
 use crate::ircd::{Ircd, PASSWORD, call, command, guest, limited, logged_in, operator, plain};
@@ -70,6 +70,17 @@ async fn a_token_is_no_password() {
         ircd.talk(&guest("x"), &[&format!("NS {} !> is wrong", line.replace('$', &token))]).await;
     }
     ircd.talk(&ann, &[&format!("NS SET PASSWORD {token} !> login token")]).await;
+}
+
+#[tokio::test]
+async fn only_a_login_by_token_is_marked_as_one() {
+    let mut ircd = Ircd::new().await;
+    let ann = ircd.user("ann").await;
+    let (_, token) = add(&mut ircd, &ann).await;
+    for (secret, is_marked) in [(&*token, true), (PASSWORD, false)] {
+        let effects = ircd.ask(&guest("x"), plain("ann", secret)).await.effects;
+        assert_eq!(effects.contains(&Effect::ByToken), is_marked);
+    }
 }
 
 #[tokio::test]

@@ -14,8 +14,8 @@ pub const ROWS: &[Command] = &[
         "AKICK <#channel> ADD <account|mask> [reason...]",
         Account,
         add,
-        "Keeps an account or a nick!user@host out. You need the akick permission, and all those \
-         of the account.",
+        "Keeps an account or a nick!user@host out. You need the akick permission. It spares \
+         those who have that too, or any permission that you lack.",
     ),
     row("AKICK <#channel> DEL <account|mask>", Account, delete, "Removes an akick."),
     row("AKICK <#channel> LIST [pattern]", Account, list, "Lists the akicks."),
@@ -56,9 +56,10 @@ fn add(cx: &mut Context, args: Args) -> Outcome {
     let has_room = old.is_some() || channel.akicks.len() < max;
     ensure(has_room, format!("A channel may have {max} akicks at most."))?;
     cx.say(format!("{} is now kept out of {}.", shown(cx.directory, &target), channel.name));
+    let akick = Akick { target, reason, authority: Some(standing.held) };
     standing.edit(cx, |channel| match old {
-        Some(old) => channel.akicks[old].reason = reason,
-        None => channel.akicks.push(Akick { target, reason }),
+        Some(old) => channel.akicks[old] = akick,
+        None => channel.akicks.push(akick),
     })
 }
 

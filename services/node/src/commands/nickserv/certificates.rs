@@ -1,6 +1,6 @@
 //! The client certificates by which an account logs in.
 
-use crate::commands::Right::Account;
+use crate::commands::Right::{Account, Owner};
 use crate::commands::{Args, Command, row};
 use crate::context::{Context, Outcome, ensure};
 use crate::rules;
@@ -8,12 +8,12 @@ use crate::rules;
 pub const ROWS: &[Command] = &[
     row(
         "CERT ADD [fingerprint]",
-        Account,
+        Owner,
         add,
         "Lets a client certificate log in by SASL EXTERNAL. Give its SHA-256 in hex, or nothing \
          for the one that you connected with.",
     ),
-    row("CERT DEL [fingerprint]", Account, delete, "Removes a certificate."),
+    row("CERT DEL [fingerprint]", Owner, delete, "Removes a certificate."),
     row("CERT LIST", Account, list, "Lists your certificates."),
 ];
 

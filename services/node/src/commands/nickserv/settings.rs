@@ -2,7 +2,7 @@
 
 use ermine_calls::Hidden;
 
-use crate::commands::Right::{Account, Anyone};
+use crate::commands::Right::{Account, Anyone, Owner};
 use crate::commands::{Args, Command, on_or_off, row};
 use crate::context::{Context, Outcome, ensure};
 use crate::mail::Purpose;
@@ -12,13 +12,13 @@ use crate::{login, registration};
 pub const ROWS: &[Command] = &[
     row(
         "SET PASSWORD <password...>",
-        Account,
+        Owner,
         set_password,
         "Changes your password, and revokes your login tokens.",
     ),
     row(
         "SET EMAIL <address>",
-        Account,
+        Owner,
         set_email,
         "Changes your email address. Where the network sends mail, you finish with VERIFY.",
     ),

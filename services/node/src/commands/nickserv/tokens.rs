@@ -2,7 +2,7 @@
 
 use ermine_proto::time::iso8601;
 
-use crate::commands::Right::Account;
+use crate::commands::Right::{Account, Owner};
 use crate::commands::{Args, Command, row};
 use crate::context::{Context, Outcome, ensure};
 use crate::token::{IDLE_DAYS, Token};
@@ -13,7 +13,7 @@ const MAX_LABEL_LEN: usize = 64;
 pub const ROWS: &[Command] = &[
     row(
         "TOKEN ADD [label...]",
-        Account,
+        Owner,
         add,
         "Makes a token that a device can give in place of your password as it connects. It is \
          shown once, and ends when it is long unused or your password changes.",
