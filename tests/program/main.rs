@@ -1,6 +1,7 @@
 //! Whole-program tests: the real binaries, over TCP and TLS on loopback.
 
 mod abuse;
+mod access;
 mod audit;
 mod command_line;
 mod crash;
@@ -23,6 +24,7 @@ mod processes;
 mod proxies;
 mod reload;
 mod renewal;
+mod secrets;
 mod services_failures;
 mod services_logins;
 mod services_network;
