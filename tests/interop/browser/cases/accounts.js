@@ -127,4 +127,9 @@ scene("a server that wants a password and a mailed code gets both", async (stage
   await max.isOnline();
   await max.button(/max Logged in/).waitFor();
   assert.ok((await tokenOf(max)) && !(await max.stored()).includes("gate"));
+  await max.page.reload();
+  await max.isTold("This server needs a password.");
+  await max.page.keyboard.type("gate");
+  await max.enter("Log in", "max");
+  await max.button(/max Logged in/).waitFor();
 });

@@ -57,16 +57,24 @@ export function takeOffers(connection, list) {
   if (wanted.length) connection.send(format("CAP", ["REQ", wanted.join(" ")]));
 }
 
+/** @param {string} given */
+function badServerPassword(given) {
+  const why = given ? "The server password is wrong." : "This server needs a password.";
+  return new Refusal("server-password", why);
+}
+
 /**
  * SASL PLAIN, before the welcome or after it.
  * @param {Connection} connection
  * @param {Credentials} credentials
+ * @param {string} [serverPassword] What was given in PASS, which is judged first.
  */
-export async function authenticate(connection, { account, secret }) {
+export async function authenticate(connection, { account, secret }, serverPassword = "") {
   if (!connection.offers.has("sasl")) throw new Error("Accounts are unavailable just now.");
   const failures = ["902", "904", "905", "906", "907"];
   connection.send("AUTHENTICATE PLAIN");
-  let reply = await connection.expect("AUTHENTICATE", ...failures);
+  let reply = await connection.expect("AUTHENTICATE", "464", ...failures);
+  if (reply.command === "464") throw badServerPassword(serverPassword);
   if (reply.command === "AUTHENTICATE") {
     const encoded = btoa(
       String.fromCharCode(...new TextEncoder().encode(`\0${account}\0${secret}`)),
@@ -124,19 +132,14 @@ export async function shakeHands(connection, { nick, takesAnyNick, serverPasswor
     isMore = line.params[2] === "*";
   }
   takeOffers(connection, lists.join(" "));
-  if (credentials) await authenticate(connection, credentials);
+  if (credentials) await authenticate(connection, credentials, serverPassword);
   connection.send(format("NICK", [nick]));
   connection.send(format("USER", ["web", "0", "*", nick]));
   connection.send("CAP END");
   for (let tries = 1, wasTaken = false; ; tries++) {
     const reply = await awaitVerdict(connection);
     if (reply.command === "001") return { nick: reply.params[0], wasTaken };
-    if (reply.command === "464") {
-      throw new Refusal(
-        "server-password",
-        serverPassword ? "The server password is wrong." : "This server needs a password.",
-      );
-    }
+    if (reply.command === "464") throw badServerPassword(serverPassword);
     const isMalformed = reply.command === "432";
     if (!takesAnyNick || tries === MAX_NICK_TRIES)
       throw new Refusal("nick", whyNotNick(reply, nick));
