@@ -35,7 +35,7 @@ pub enum Change<'a> {
         user: &'a User,
         old: &'a Host,
     },
-    /// A visible user has a further connection.
+    /// A visible user has a new connection, which may be its first.
     Attached(&'a User, &'a Attachment),
     /// One connection of a visible user ends, for this reason.
     Detaching(&'a User, AttachmentId, &'a str),
