@@ -21,9 +21,22 @@ pub enum Error {
     Io(#[from] std::io::Error),
 }
 
+/// minicbor's own writer for a `Vec` is not inlined, and most writes are of one byte.
+struct Appender<'a>(&'a mut Vec<u8>);
+
+impl minicbor::encode::Write for Appender<'_> {
+    type Error = std::convert::Infallible;
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> Result<(), Self::Error> {
+        self.0.extend_from_slice(bytes);
+        Ok(())
+    }
+}
+
 /// Appends the CBOR form of `value`.
 pub fn encode(value: &impl Encode<()>, out: &mut Vec<u8>) {
-    minicbor::encode(value, out).expect("writing to a Vec cannot fail");
+    minicbor::encode(value, Appender(out)).expect("writing to a Vec cannot fail");
 }
 
 /// Appends a frame whose body `fill` writes.

@@ -9,7 +9,7 @@ use crate::frame::{self, Error};
 /// Frames are cut at the first record boundary past this size.
 const FRAME_TARGET: usize = 256 << 10;
 /// An acknowledgement rides on other traffic until this much has gone without one.
-const ACK_AFTER: usize = 64 << 10;
+pub const ACK_AFTER: usize = 4 << 10;
 /// What a burst leaves allocated once it is acknowledged.
 const KEEP_CAPACITY: usize = 256 << 10;
 

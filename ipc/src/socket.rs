@@ -42,6 +42,7 @@ pub struct Socket {
     outbox: Vec<u8>,
     /// How much of `outbox` the kernel has taken.
     written: usize,
+    total_written: u64,
 }
 
 impl Socket {
@@ -49,7 +50,14 @@ impl Socket {
     pub fn new(stream: UnixStream) -> io::Result<Self> {
         stream.set_nonblocking(true)?;
         sockopt::set_socket_send_buffer_size(&stream, KERNEL_BUFFER)?;
-        Ok(Self { stream, inbox: Vec::new(), taken: 0, outbox: Vec::new(), written: 0 })
+        Ok(Self {
+            stream,
+            inbox: Vec::new(),
+            taken: 0,
+            outbox: Vec::new(),
+            written: 0,
+            total_written: 0,
+        })
     }
 
     /// Reads once. Take every [`Socket::next_frame`] before the next call, which bounds the buffer.
@@ -116,6 +124,11 @@ impl Socket {
         self.outbox.len() - self.written
     }
 
+    /// It grows for as long as the peer reads.
+    pub fn total_written(&self) -> u64 {
+        self.total_written
+    }
+
     /// Whether the last write left something over. Write again when the socket has room.
     pub fn is_blocked(&self) -> bool {
         self.queued_bytes() > 0
@@ -127,7 +140,10 @@ impl Socket {
         while self.is_blocked() {
             let unwritten = &self.outbox[self.written..];
             match retry_on_intr(|| send(&self.stream, unwritten, SendFlags::NOSIGNAL)) {
-                Ok(len) => self.written += len,
+                Ok(len) => {
+                    self.written += len;
+                    self.total_written += len as u64;
+                }
                 Err(Errno::AGAIN) => return Ok(()),
                 Err(errno) => return Err(errno.into()),
             }

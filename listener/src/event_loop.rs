@@ -25,7 +25,8 @@ const CONTROL: mio::Token = mio::Token(Token::LIMIT as usize);
 pub const UPLINK: mio::Token = mio::Token(CONTROL.0 + 1);
 pub const PORTS: mio::Token = mio::Token(CONTROL.0 + 2);
 
-const EVENTS_PER_ROUND: usize = 1024;
+/// Many, since the kernel queues events in order of arrival and only the lanes are fair.
+const EVENTS_PER_ROUND: usize = 4096;
 const STOP_WITHIN: Duration = Duration::from_millis(1500);
 /// At a stop, how long clients have to hang up once the kernel holds their last lines.
 const STOP_LINGER: Duration = Duration::from_millis(100);
@@ -97,6 +98,7 @@ impl EventLoop {
         self.uplink.obey(&mut self.clients, registry, now);
         self.clients.read_round(now, &mut self.uplink.link);
         self.clients.expire(now);
+        self.ports.note_count(self.clients.len());
         if self.uplink.link.unacknowledged_bytes() < WINDOW {
             self.ports.accept_round(&mut self.clients, &mut self.uplink, registry, now);
         }

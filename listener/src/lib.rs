@@ -20,6 +20,7 @@ mod tls;
 mod traffic;
 mod turns;
 mod uplink;
+mod vacancy;
 mod web;
 
 use ermine_ipc::control::Channel;

@@ -19,7 +19,7 @@ use crate::tls::Session;
 use crate::traffic::{ACCEPTED, Dropped};
 use crate::uplink::Uplink;
 use crate::web::{Origins, Refusal, Web};
-use crate::{Error, identity};
+use crate::{Error, identity, vacancy};
 
 /// How many clients a port admits before those already here are served again.
 const ACCEPTS_PER_ROUND: usize = 128;
@@ -72,6 +72,8 @@ pub struct Ports {
     /// From when to try accepting. With none, nobody is waiting.
     due: Option<Instant>,
     warned: Option<Instant>,
+    /// How many clients there were when the descriptors ran out, until some have left.
+    full_at: Option<usize>,
 }
 
 impl Ports {
@@ -96,7 +98,19 @@ impl Ports {
             std::mem::swap(&mut self.listening, &mut fresh);
         }
         unwatch(fresh, registry);
+        self.set_full_at(None);
         outcome
+    }
+
+    pub fn note_count(&mut self, clients: usize) {
+        if self.full_at.is_some_and(|full_at| clients < full_at) {
+            self.set_full_at(None);
+        }
+    }
+
+    fn set_full_at(&mut self, full_at: Option<usize>) {
+        self.full_at = full_at;
+        self.listening.iter().for_each(|port| vacancy::show(&port.socket, full_at.is_none()));
     }
 
     pub fn close(&mut self, registry: &Registry) {
@@ -150,10 +164,17 @@ impl Ports {
         now: Instant,
     ) -> io::Result<()> {
         self.reserve.refill();
-        let listener = &self.listening[port].socket;
-        let ((mut socket, peer), is_on_reserve) = match listener.accept() {
+        let ((mut socket, peer), is_on_reserve) = match self.listening[port].socket.accept() {
             Ok(accepted) => (accepted, false),
-            Err(error) if is_out_of_descriptors(&error) && self.reserve.release_one() => {
+            Err(error) if is_out_of_descriptors(&error) => {
+                // First, so that of two which fill at once, one sees that the other has.
+                self.set_full_at(Some(clients.len()));
+                let listener = &self.listening[port].socket;
+                if vacancy::is_shown_by_another(listener) {
+                    return Err(ErrorKind::WouldBlock.into());
+                } else if !self.reserve.release_one() {
+                    return Err(error);
+                }
                 let accepted = listener.accept()?;
                 self.warn(&error, now);
                 (accepted, true)

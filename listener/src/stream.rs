@@ -146,6 +146,10 @@ impl Stream {
         self.hung_up = true;
     }
 
+    pub fn has_hung_up(&self) -> bool {
+        self.hung_up
+    }
+
     /// Whether closing the socket now would lose nothing that could still be delivered. To close
     /// with input unread sends a reset, which can overtake the last lines.
     pub fn is_spent(&self) -> bool {

@@ -130,7 +130,7 @@ impl Uplink {
                     }
                 }
                 if self.link.unacknowledged_bytes() < unacknowledged {
-                    clients.turns.earn_bulk_turn();
+                    clients.turns.note_acknowledgement();
                 }
             }
         }

@@ -9,6 +9,9 @@ use crate::stream::Stream;
 use crate::traffic::Dropped;
 use crate::turns::{Lane, Turns};
 
+/// About what it takes to register, log in and join.
+const READS_AS_NEWCOMER: u8 = 8;
+
 pub struct Connection {
     pub stream: Stream,
     splitter: Splitter,
@@ -19,6 +22,7 @@ pub struct Connection {
     pub readable: bool,
     pub paused: bool,
     pub owes_drained: bool,
+    reads: u8,
 }
 
 impl Connection {
@@ -31,6 +35,7 @@ impl Connection {
             readable: false,
             paused: false,
             owes_drained: false,
+            reads: 0,
         }
     }
 
@@ -48,6 +53,11 @@ impl Connection {
         }
     }
 
+    /// Whether it has just come, or has hung up.
+    pub fn is_passing(&self) -> bool {
+        self.phase == Phase::Open && (self.reads < READS_AS_NEWCOMER || self.stream.has_hung_up())
+    }
+
     fn is_ready_for_requests(&self) -> bool {
         self.stream.http().is_some() && !self.stream.is_in_tls_handshake()
     }
@@ -59,6 +69,7 @@ impl Connection {
     }
 
     pub fn report_lines(&mut self, token: Token, text: &[u8], link: &mut Link) {
+        self.reads = self.reads.saturating_add(1);
         self.splitter.split(text, |line| match line {
             Line::Whole(line) => link.push(&Report::Line(token, line)),
             Line::Overlong => link.push(&Report::Overlong(token)),

@@ -43,13 +43,17 @@ fn find(slots: &mut [Option<Connection>], token: Token) -> Option<&mut Connectio
 
 impl Clients {
     pub fn is_empty(&self) -> bool {
-        self.slots.len() == self.vacant.len()
+        self.len() == 0
+    }
+
+    pub fn len(&self) -> usize {
+        self.slots.len() - self.vacant.len()
     }
 
     /// How many connections the ircd knows of and has not closed.
     pub fn open_count(&self) -> usize {
         let Phases { handshaking, lingering, asking } = &self.phases;
-        self.slots.len() - self.vacant.len() - handshaking.len() - lingering.len() - asking
+        self.len() - handshaking.len() - lingering.len() - asking
     }
 
     pub fn awaits_orders(&self) -> bool {
@@ -167,6 +171,12 @@ impl Clients {
         let Some(connection) = find(&mut self.slots, token) else { return };
         if connection.lane.take_if(|waiting_in| *waiting_in == lane).is_none() {
             return;
+        }
+        if lane == Lane::Brief
+            && connection.is_passing()
+            && self.turns.must_passers_wait(link.unacknowledged_bytes())
+        {
+            return connection.ask_for_turn(token, Lane::Passing, &mut self.turns);
         }
         let stream = &mut connection.stream;
         let (text, rest) = match connection.phase {

@@ -144,3 +144,21 @@ fn with_no_ircd_reading_stops_at_the_window_and_resumes_later() {
     listener.relink();
     (0..sent / 1000).for_each(|_| listener.ircd.expect_line(token, &line));
 }
+
+#[test]
+fn a_crowd_of_newcomers_gives_way_while_the_ircd_is_behind() {
+    let mut listener = Listener::start();
+    let (mut ann, settled) = listener.connect();
+    for _ in 0..10 {
+        ann.send("PING\n");
+        listener.ircd.expect_line(settled, "PING");
+    }
+    let mut crowd: Vec<_> = (0..200).map(|_| listener.connect().0).collect();
+    let line = format!("{}\n", "x".repeat(500));
+    crowd.iter_mut().for_each(|client| client.send(&line));
+    ann.send("PING\n");
+    listener.wait_for_traffic(|traffic| traffic.received_bytes % 501 == 55);
+    let is_settled = |report: Report<'_>| matches!(report, Report::Line(it, _) if it == settled);
+    let order: Vec<_> = (0..201).map(|_| listener.ircd.next(is_settled)).collect();
+    assert!(order[..100].contains(&true), "{order:?}");
+}

@@ -109,3 +109,21 @@ fn an_idle_listener_acknowledges_and_then_never_wakes() {
         assert!(Instant::now() < deadline, "the listener keeps waking");
     }
 }
+
+#[test]
+fn out_of_descriptors_it_leaves_clients_to_a_listener_with_room() {
+    let full = Listener::start();
+    limit_descriptors(&full, 64);
+    let mut crowd: Vec<_> = (0..80).map(|_| Client::new(dial(full.address()))).collect();
+    assert!(crowd[79].line().starts_with("ERROR :This server is full"));
+
+    let mut roomy = Listener::start_on(full.port.try_clone().unwrap(), crate::harness::setup(None));
+    for _ in 0..50 {
+        let (mut client, token) = roomy.connect();
+        roomy.ircd.send(token, "welcome\n");
+        assert_eq!(client.line(), "welcome\n");
+        crowd.push(client);
+    }
+    drop(roomy);
+    assert!(Client::new(dial(full.address())).line().starts_with("ERROR :This server is full"));
+}
