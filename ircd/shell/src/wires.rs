@@ -22,7 +22,7 @@ use crate::batch::{Draft, Entry};
 
 /// While this much waits for a listener that is behind, no listener's or peer's input is taken.
 const HIGH_WATER: usize = 4 << 20;
-/// A listener that holds up the rest for this long, or that is this far behind, is given up.
+/// A listener that holds up the rest and takes nothing for this long, or that is this far behind, is given up.
 const STALL_MS: u64 = 10_000;
 const MAX_BEHIND: usize = 1 << 30;
 /// Look-ups beyond this are dropped, and time out in the core.
@@ -71,6 +71,8 @@ struct Wire {
     socket: Socket,
     interest: EventFlags,
     congested_since: Option<u64>,
+    /// How much it had been sent when that was last looked at.
+    sent: u64,
 }
 
 pub struct Wires {
@@ -93,7 +95,10 @@ impl Wires {
         self.detach(source);
         let socket = Socket::new(fd.into())?;
         self.watch(source, &socket)?;
-        self.wires.insert(source, Wire { socket, interest: EventFlags::IN, congested_since: None });
+        self.wires.insert(
+            source,
+            Wire { socket, interest: EventFlags::IN, congested_since: None, sent: 0 },
+        );
         Ok(())
     }
 
@@ -185,7 +190,7 @@ impl Wires {
         let acknowledge = self.ack_due.take_if(|due| *due <= now).is_some();
         let (mut congested, mut owed) = (false, false);
         // A write that fails means a closed socket, which the next read finds.
-        for (source, Wire { socket, congested_since, .. }) in &mut self.wires {
+        for (source, Wire { socket, congested_since, sent, .. }) in &mut self.wires {
             let Source::Listener(id) = *source else {
                 let _ = socket.flush();
                 continue;
@@ -194,8 +199,9 @@ impl Wires {
             let _ = if acknowledge { socket.acknowledge(link) } else { socket.transmit(link) };
             owed |= link.owes_ack();
             let behind = link.unacknowledged_bytes();
+            let is_stuck = std::mem::replace(sent, socket.total_written()) == *sent;
             *congested_since = (socket.is_blocked() && behind > HIGH_WATER)
-                .then(|| congested_since.unwrap_or(now));
+                .then(|| congested_since.filter(|_| is_stuck).unwrap_or(now));
             congested |= congested_since.is_some();
             if behind > MAX_BEHIND || congested_since.is_some_and(|since| since + STALL_MS <= now) {
                 faulty.push((id, "it has stopped taking the ircd's output".into()));
@@ -213,5 +219,35 @@ impl Wires {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+    use std::io::Read;
+    use std::os::unix::net::UnixStream;
+
+    use ermine_ipc::clients::{ListenerId, Order, Receivers};
+    use ermine_ipc::link::Link;
+
+    use super::{STALL_MS, Source, Wires};
+
+    #[test]
+    fn a_listener_is_given_up_when_it_is_stuck_and_not_when_it_is_slow() {
+        let (id, (ours, mut theirs)) = (ListenerId(1), UnixStream::pair().unwrap());
+        let (mut wires, mut link, mut faulty) =
+            (Wires::new().unwrap(), Link::default(), Vec::new());
+        wires.attach(Source::Listener(id), ours.into()).unwrap();
+        (0..256).for_each(|_| link.push(&Order::Send(Receivers::new(&[]), &[0; 64 << 10])));
+        let mut links = BTreeMap::from([(id, link)]);
+        for round in 0..4 {
+            wires.transmit(&mut links, round * STALL_MS, &mut faulty).unwrap();
+            theirs.read_exact(&mut [0; 128 << 10]).unwrap();
+        }
+        wires.transmit(&mut links, 4 * STALL_MS, &mut faulty).unwrap();
+        assert!(wires.is_congested() && faulty.is_empty());
+        wires.transmit(&mut links, 5 * STALL_MS, &mut faulty).unwrap();
+        assert_eq!(faulty.len(), 1);
     }
 }
