@@ -14,6 +14,7 @@ use crate::smtp::Delivery;
 
 /// A caller gives up after ten seconds, so later work would be wasted.
 pub const PATIENCE: Duration = Duration::from_secs(9);
+pub const PATIENCE_OF_LOGINS: Duration = Duration::from_secs(46);
 const MAILS_AT_ONCE: usize = 16;
 
 pub enum Job {

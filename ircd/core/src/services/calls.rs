@@ -17,6 +17,9 @@ use crate::{Core, commands};
 const REPEAT_AFTER: u64 = 1_000;
 /// Milliseconds after which a call is refused.
 const PATIENCE: u64 = 8_000;
+/// The same for a password, for as long as services answer others. After a crowd has reconnected,
+/// each waits for the hashes of all before it.
+const PATIENCE_IN_QUEUE: u64 = 45_000;
 
 /// Which command made a call, and so how its answer is worded.
 #[derive(Clone, Debug, Encode, Decode)]
@@ -50,6 +53,13 @@ pub struct PendingCall {
 impl PendingCall {
     pub fn request_id(&self) -> RequestId {
         RequestId(self.call.id.number)
+    }
+
+    fn is_worth_waiting_for(&self, now: u64, last_answer: u64) -> bool {
+        let is_queued = matches!(self.call.request, Request::Password { .. })
+            && now < last_answer.saturating_add(PATIENCE);
+        let extension = if is_queued { PATIENCE_IN_QUEUE - PATIENCE } else { 0 };
+        now < self.give_up_at.saturating_add(extension)
     }
 
     pub fn first_repeat(now: u64) -> u64 {
@@ -130,6 +140,7 @@ impl Core {
     }
 
     pub(super) fn take_services_answer(&mut self, call: CallId, after: Progress, answer: Answer) {
+        self.local.hosting.last_answer = self.local.now.steady;
         let Some(&id) = self.local.indexes.requests.get(&RequestId(call.number)) else { return };
         if let Some(pending) = self.pending_call(id).filter(|pending| pending.call.id == call) {
             pending.answer.get_or_insert((after, answer));
@@ -151,8 +162,9 @@ impl Core {
     /// Returns false if the connection has no call, or none that is still worth waiting for.
     pub(crate) fn repeat_call(&mut self, id: ConnectionId) -> bool {
         let (now, is_available) = (self.local.now.steady, self.available_services().is_some());
-        let Some(pending) = self.pending_call(id).filter(|it| is_available && now < it.give_up_at)
-        else {
+        let last_answer = self.local.hosting.last_answer;
+        let pending = self.pending_call(id).filter(|_| is_available);
+        let Some(pending) = pending.filter(|it| it.is_worth_waiting_for(now, last_answer)) else {
             return false;
         };
         let call = pending.answer.is_none().then(|| pending.call.clone());

@@ -22,6 +22,9 @@ pub struct Hosting {
     /// The network has had this store's users and rules, so any that it lacks have ended since.
     #[cbor(n(10), default)]
     has_had_contents: bool,
+    /// When services, wherever they run, last answered one of this node's calls.
+    #[cbor(n(11), default)]
+    pub last_answer: u64,
 }
 
 #[derive(Debug, Default, PartialEq, Eq, Encode, Decode)]

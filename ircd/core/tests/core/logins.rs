@@ -329,3 +329,23 @@ fn no_secret_enters_an_event() {
     let packets = String::from_utf8_lossy(net.out.packets.as_ref().unwrap());
     assert!(packets.contains("in the open") && !packets.contains("sesame"), "{packets}");
 }
+
+#[test]
+fn a_password_waits_its_turn_for_as_long_as_services_answer_others() {
+    for (busy_seconds, outcome) in [(40, "903 **"), (46, "904 **")] {
+        let mut net = Sim::served();
+        let (cy, queued) = (net.connect("cy"), negotiating(&mut net, "ann"));
+        net.arrange(queued, PLAIN);
+        let mut services = net.services.take().unwrap();
+        net.ask(queued, &authenticate("\0ann\0sesame"), &[]);
+        let late = services.take(net.out.to_services.pop_back().unwrap());
+        for _ in 0..busy_seconds {
+            net.advance(1_000);
+            net.send(cy, "NS HELP");
+            let answers = services.take(net.out.to_services.pop_back().unwrap());
+            answers.into_iter().for_each(|answer| net.step(Input::Services(answer)));
+        }
+        late.into_iter().for_each(|answer| net.step(Input::Services(answer)));
+        net.expect_among(queued, outcome);
+    }
+}

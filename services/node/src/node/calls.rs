@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use ermine_calls::{Answer, Call, CallId, FromServices, Refusal};
+use ermine_calls::{Answer, Call, CallId, FromServices, Refusal, Request};
 use ermine_storage::Error as StoreError;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
@@ -13,7 +13,7 @@ use crate::context::{self, Context, Memory, Stop};
 use crate::receipts::Recent;
 use crate::records::Receipt;
 use crate::throttle::origin;
-use crate::work::{Done, Job, PATIENCE, Pool};
+use crate::work::{Done, Job, PATIENCE, PATIENCE_OF_LOGINS, Pool};
 
 const MAX_WAITING: usize = 1024;
 /// So that one address cannot take every place.
@@ -75,7 +75,8 @@ impl Calls {
 impl Node {
     pub(super) async fn take_call(&mut self, call: Call) {
         if !self.calls.waiting.contains_key(&call.id) && self.calls.in_doubt != Some(call.id) {
-            let deadline = Instant::now() + PATIENCE;
+            let is_login = matches!(call.request, Request::Password { .. });
+            let deadline = Instant::now() + if is_login { PATIENCE_OF_LOGINS } else { PATIENCE };
             self.advance(Worked { call, deadline, done: Some(Done::default()) }).await;
         }
     }
