@@ -24,6 +24,9 @@ use crate::{Key, Peer, PeerId};
 
 /// A broadcast leaves at once unless another left this recently; then the batch grows meanwhile.
 const BROADCAST_GAP: Duration = Duration::from_millis(1);
+/// Each batch costs every node a wake-up, so the gap grows by itself for each of so many bytes.
+const BYTES_PER_GAP: usize = 1 << 10;
+const MAX_GAPS: usize = 8;
 /// gossipsub bounds its queues by count, so this bounds their bytes, but for longer packets.
 const BROADCAST_BATCH: usize = 64 << 10;
 
@@ -187,10 +190,13 @@ impl Driver {
 
     fn publish_if_due(&mut self) {
         if !self.broadcasts.is_empty() && Instant::now() >= self.next_broadcast {
+            let mut size = 0;
             while let Some(batch) = self.broadcasts.take_batch(BROADCAST_BATCH) {
+                size += batch.len();
                 self.protocols.publish(&batch);
             }
-            self.next_broadcast = Instant::now() + BROADCAST_GAP;
+            let gaps = MAX_GAPS.min(1 + size / BYTES_PER_GAP) as u32;
+            self.next_broadcast = Instant::now() + BROADCAST_GAP * gaps;
         }
     }
 }
