@@ -1,6 +1,6 @@
 //! Who has a name: of the live claims to it, the oldest.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use ermine_proto::Folded;
 
@@ -8,14 +8,15 @@ use crate::Stamp;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Claims<Id> {
-    holders: BTreeMap<Folded, (Stamp, Id)>,
+    /// Never iterated.
+    holders: HashMap<Folded, (Stamp, Id)>,
     /// Sorted, oldest first. Only a race or a healed split puts anything here, and not for long.
     rivals: BTreeMap<Folded, Vec<(Stamp, Id)>>,
 }
 
 impl<Id> Default for Claims<Id> {
     fn default() -> Self {
-        Self { holders: BTreeMap::new(), rivals: BTreeMap::new() }
+        Self { holders: HashMap::new(), rivals: BTreeMap::new() }
     }
 }
 

@@ -23,6 +23,7 @@ mod renaming;
 mod rules;
 mod sessions;
 mod state;
+mod table;
 mod user;
 
 pub use change::{Change, Departure, Observer};
@@ -41,4 +42,5 @@ pub use renaming::Renaming;
 pub use rules::{Rule, RuleKey, RuleKind, Sanction};
 pub use sessions::{Bookmark, Holder, Session, SessionChange, SessionId};
 pub use state::{Network, Node, NodeInfo, SharedSettings};
+pub use table::{IdHasher, Table};
 pub use user::{Attachment, Identity, Login, User};

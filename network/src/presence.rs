@@ -58,12 +58,13 @@ impl Network {
     pub(crate) fn rebuild_indexes(&mut self) {
         // What a damaged file or peer filed under the wrong id could never be found or removed.
         self.facts.users.retain(|id, user| *id == user.id);
-        self.facts.channels.retain(|id, channel| *id == channel.id);
-        for channel in self.facts.channels.values_mut() {
-            channel.members.retain(|user, _| {
-                self.facts.users.get_mut(user).map(|user| user.channels.push(channel.id)).is_some()
-            });
-        }
+        self.facts.channels.retain(|id, channel| {
+            let mut seat =
+                |user: &UserId| self.facts.users.get_mut(user).map(|it| it.channels.push(*id));
+            let is_sound = *id == channel.id;
+            channel.members.retain(|user, _| is_sound && seat(user).is_some());
+            is_sound
+        });
         self.index_registry();
         self.indexes.sessions = self.sessions().map(|(id, it)| (it.holder().user, id)).collect();
         for (key, cell) in &self.facts.rules {

@@ -9,7 +9,7 @@ use minicbor::{Decode, Encode};
 use crate::{ChannelId, Identity, ListEntry, Topic};
 
 /// A store never reuses one, so a name that is dropped and registered again inherits nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
 #[cbor(transparent)]
 pub struct AccountId(#[n(0)] pub u64);
 

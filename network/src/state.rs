@@ -13,7 +13,9 @@ use crate::lww::Lww;
 use crate::records::AccountId;
 use crate::registry::{Registry, RegistryIndexes};
 use crate::rules::RuleIndexes;
-use crate::{Channel, ChannelId, EventId, NodeId, Rule, RuleKey, Session, SessionId, User, UserId};
+use crate::{
+    Channel, ChannelId, EventId, NodeId, Rule, RuleKey, Session, SessionId, Table, User, UserId,
+};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub struct NodeInfo {
@@ -57,9 +59,9 @@ pub(crate) struct Facts {
     #[n(2)]
     pub nodes: BTreeMap<NodeId, Node>,
     #[n(3)]
-    pub users: BTreeMap<UserId, Box<User>>,
+    pub users: Table<UserId, Box<User>>,
     #[n(4)]
-    pub channels: BTreeMap<ChannelId, Box<Channel>>,
+    pub channels: Table<ChannelId, Box<Channel>>,
     #[n(5)]
     pub registry: Registry,
     #[cbor(n(6), default)]
@@ -184,7 +186,7 @@ impl Network {
     }
 
     pub fn users_after(&self, last: Option<UserId>) -> impl Iterator<Item = &User> {
-        self.facts.users.range(after(last)).map(|(_, user)| &**user).filter(|user| user.visible)
+        self.facts.users.after(last).map(|(_, user)| &**user).filter(|user| user.visible)
     }
 
     /// Also the hidden ones.
@@ -225,7 +227,7 @@ impl Network {
     }
 
     pub fn channels_after(&self, last: Option<ChannelId>) -> impl Iterator<Item = &Channel> {
-        let channels = self.facts.channels.range(after(last)).map(|(_, channel)| &**channel);
+        let channels = self.facts.channels.after(last).map(|(_, channel)| &**channel);
         channels.filter(|channel| self.holds_name(channel))
     }
 

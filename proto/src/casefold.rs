@@ -16,7 +16,7 @@ pub enum CaseMapping {
 }
 
 /// A name in lower case: the key of every index by name.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Folded(CompactString);
 
 impl Folded {
@@ -42,7 +42,12 @@ impl CaseMapping {
     }
 
     pub fn fold(self, name: &str) -> Folded {
-        Folded(name.chars().map(|c| self.fold_char(c)).collect())
+        let mut folded = CompactString::new(name);
+        folded.make_ascii_lowercase();
+        if self == Self::Rfc1459 && name.contains(['[', '\\', ']', '^']) {
+            folded = name.chars().map(|c| self.fold_char(c)).collect();
+        }
+        Folded(folded)
     }
 
     pub fn same(self, a: &str, b: &str) -> bool {

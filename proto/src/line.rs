@@ -16,6 +16,10 @@ fn breaks_line(c: char) -> bool {
     matches!(c, '\r' | '\n' | '\0')
 }
 
+fn ends_word(byte: u8) -> bool {
+    byte == b' ' || breaks_line(byte.into())
+}
+
 fn push_text(out: &mut String, text: &str) {
     match memchr::memchr3(b'\r', b'\n', 0, text.as_bytes()) {
         None => out.push_str(text),
@@ -29,7 +33,7 @@ fn push_word(out: &mut String, word: impl Display) {
     let _ = write!(out, "{word}");
     out.truncate(out.floor_char_boundary(start + MAX_WORD_LEN));
     let word = &out[start..];
-    if word.is_empty() || word.starts_with(':') || word.contains(|c| c == ' ' || breaks_line(c)) {
+    if word.is_empty() || word.starts_with(':') || word.bytes().any(ends_word) {
         out.truncate(start);
         out.push('*');
     }
@@ -80,6 +84,14 @@ impl Line {
         self.0.push_str(" :");
         push_text(&mut self.0, text);
         self
+    }
+
+    /// A copy with this last parameter, in one allocation.
+    #[must_use]
+    pub fn with_text(&self, text: &str) -> Self {
+        let mut line = String::with_capacity(self.0.len() + 2 + text.len());
+        line.push_str(&self.0);
+        Self(line).text(text)
     }
 
     /// How many bytes of [`Line::text`] would fit.

@@ -4,6 +4,7 @@
 //! may add optional fields and keep the number; it raises the number only for what an earlier
 //! release could not safely ignore.
 
+use ermine_ipc::frame;
 use minicbor::Decoder;
 
 use crate::local::Local;
@@ -14,11 +15,10 @@ const FORMAT: u32 = 1;
 impl Core {
     /// Appends the whole state, with its format version.
     pub fn checkpoint(&self, out: &mut Vec<u8>) {
-        let mut encoder = minicbor::Encoder::new(out);
-        let written = encoder.u32(FORMAT).and_then(|encoder| {
-            encoder.encode(&self.network)?.encode(&self.log)?.encode(&self.local)
-        });
-        written.expect("the state always encodes, and writing to memory cannot fail");
+        frame::encode(&FORMAT, out);
+        frame::encode(&self.network, out);
+        frame::encode(&self.log, out);
+        frame::encode(&self.local, out);
     }
 
     pub fn restore(checkpoint: &[u8]) -> Result<Self, RestoreError> {

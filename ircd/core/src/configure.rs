@@ -191,6 +191,7 @@ impl Core {
     fn put_in_force(&mut self, settings: Settings) {
         let local = &mut self.local;
         let former = std::mem::replace(&mut local.settings, settings);
+        local.indexes.isupport.take();
         local.whowas.truncate(local.settings.limits.whowas_entries);
         if former.history != local.settings.history {
             local.follow_ups.push_back(FollowUp::ReviewServices);

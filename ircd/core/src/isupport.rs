@@ -82,8 +82,12 @@ fn escape(value: &str) -> String {
 
 impl Context<'_> {
     pub fn send_isupport(&self, tokens: &[String]) {
+        self.send_isupport_replies(&replies(tokens));
+    }
+
+    fn send_isupport_replies(&self, replies: &[Reply]) {
         let (local, to) = (self.local(), self.receiver());
-        let lines = replies(tokens).into_iter().map(|it| it.to_line(local.name(), self.nick()));
+        let lines = replies.iter().map(|it| it.to_line(local.name(), self.nick()));
         if to.caps.has(Caps::EXTENDED_ISUPPORT) {
             local.send_batch(to, &["draft/isupport"], lines);
         } else {
@@ -92,7 +96,10 @@ impl Context<'_> {
     }
 
     pub fn send_all_isupport(&self) {
-        self.send_isupport(&tokens(&self.local().settings));
+        let local = self.local();
+        self.send_isupport_replies(
+            local.indexes.isupport.get_or_init(|| replies(&tokens(&local.settings))),
+        );
     }
 
     pub fn takes_isupport(&self) -> bool {

@@ -1,9 +1,11 @@
 //! The client protocol as a pure function.
 //!
 //! The invariant: the same inputs give byte-identical outputs, whether or not the core was
-//! checkpointed and restored in between. So it reads no clock, does no I/O, uses no hasher, and
-//! keeps all waiting as data. Handlers read the network's state and emit events; only
-//! `Network::apply` changes that state, and only `announce` tells clients of the changes.
+//! checkpointed and restored in between. So it reads no clock, does no I/O, takes no order from a
+//! hasher, and keeps all waiting as data.
+//!
+//! Handlers read the network's state and emit events; only `Network::apply` changes that state,
+//! and only `announce` tells clients of the changes.
 
 mod abuse;
 mod admission;

@@ -1,10 +1,11 @@
 //! The state that is this node's alone.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::{IpAddr, Ipv6Addr};
 
 use ermine_ipc::lookup::RequestId;
-use ermine_network::{ChannelId, Network, NodeId, User, UserId};
+use ermine_network::{ChannelId, Network, NodeId, Table, User, UserId};
 use ermine_proto::{Line, Reply};
 use ermine_settings::Settings;
 use minicbor::{Decode, Encode};
@@ -113,7 +114,7 @@ pub struct Indexes {
     pub attached: usize,
     pub by_address: BTreeMap<IpAddr, usize>,
     /// Each sorted, and never empty.
-    pub by_user: BTreeMap<UserId, Vec<Receiver>>,
+    pub by_user: Table<UserId, Vec<Receiver>>,
     pub requests: BTreeMap<RequestId, ConnectionId>,
     /// Those whose answer from services waits for the records that came before it.
     pub answered: BTreeSet<ConnectionId>,
@@ -122,6 +123,8 @@ pub struct Indexes {
     pub followers: Followers,
     pub takes_server_notices: BTreeSet<UserId>,
     pub rules: RuleIndex,
+    /// Follows from the settings.
+    pub isupport: OnceCell<Vec<Reply>>,
 }
 
 /// One customer commonly has a whole IPv6 /64.
@@ -150,7 +153,7 @@ impl Indexes {
     /// Starts delivery to a user, or brings it up to date with its capabilities and modes.
     pub fn attach(&mut self, user: &User, mut receiver: Receiver) {
         receiver.caps = receiver.caps.switched(Caps::DEAF, user.has_mode(DEAF));
-        let receivers = self.by_user.entry(user.id).or_insert_with(|| Vec::with_capacity(1));
+        let receivers = self.by_user.get_or_insert_with(user.id, || Vec::with_capacity(1));
         self.attached += 1 - receivers.extract_if(.., |other| other.id == receiver.id).count();
         receivers.insert(receivers.partition_point(|other| *other < receiver), receiver);
         user.channels().iter().for_each(|channel| self.rosters.enter(*channel, receiver));

@@ -1,14 +1,14 @@
 //! Who on this node hears each channel.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 
-use ermine_network::{ChannelId, User};
+use ermine_network::{ChannelId, IdHasher, User};
 
 use crate::connection::{ConnectionId, Receiver};
 
-/// Each roster is a flat sorted list, so that a message to a channel costs no look-up per member.
+/// The map is never iterated. Each roster is a flat sorted list, so that a message to a channel costs no look-up per member.
 #[derive(Default)]
-pub struct Rosters(BTreeMap<ChannelId, Vec<Receiver>>);
+pub struct Rosters(HashMap<ChannelId, Vec<Receiver>, IdHasher>);
 
 impl Rosters {
     /// Replaces any earlier entry of the same connection.

@@ -9,6 +9,7 @@
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::{FileExt, MetadataExt};
+use std::thread::{self, JoinHandle};
 
 use crate::Error;
 
@@ -16,9 +17,10 @@ const HEADER_LEN: u64 = 16;
 const IDENTITY_LEN: usize = 24;
 /// A small state is not checkpointed more often than this much journal warrants.
 const JOURNAL_FLOOR: u64 = 1 << 20;
+/// Freeing more than this would be a pause, so a thread does it.
+const EMPTIED_AT_ONCE: u64 = 8 << 20;
 
-/// A buffer whose memory goes back to the system when it is dropped. glibc keeps freed blocks of
-/// up to 32 MiB for reuse, and pages that are never touched cost nothing.
+/// Large enough that most checkpoints never move it. Pages that are never touched cost nothing.
 pub fn scratch() -> Vec<u8> {
     Vec::with_capacity(33 << 20)
 }
@@ -47,6 +49,7 @@ impl Header {
 pub struct Store {
     current: File,
     spare: File,
+    emptying: Option<JoinHandle<io::Result<()>>>,
     header: Header,
     /// Counting the identity at its start.
     journal_len: u64,
@@ -61,11 +64,24 @@ impl Store {
             std::mem::swap(&mut current, &mut spare);
         }
         let ((header, current), (_, spare)) = (current, spare);
-        spare.set_len(0)?;
         // The supervisor holds the binary open, so its inode number cannot pass to another file.
         let binary = fs::metadata("/proc/self/exe")?;
         let identity = [binary.dev(), binary.ino(), binary.len()].map(u64::to_le_bytes);
-        Ok(Self { current, spare, header, journal_len: 0, identity })
+        let mut store = Self { current, spare, emptying: None, header, journal_len: 0, identity };
+        store.empty_spare()?;
+        Ok(store)
+    }
+
+    fn empty_spare(&mut self) -> io::Result<()> {
+        // With no descriptor or thread to spare, the pause is the lesser harm.
+        if self.spare.metadata()?.len() > EMPTIED_AT_ONCE
+            && let Ok(spare) = self.spare.try_clone()
+            && let Ok(thread) = thread::Builder::new().spawn(move || spare.set_len(0))
+        {
+            self.emptying = Some(thread);
+            return Ok(());
+        }
+        self.spare.set_len(0)
     }
 
     /// Reads the checkpoint and the journal's batches into `buffer`. Follow it with [`Store::keep`].
@@ -108,13 +124,16 @@ impl Store {
     /// Puts `checkpoint` in the place of the last one and its journal.
     pub fn replace(&mut self, checkpoint: &[u8]) -> io::Result<()> {
         let (generation, checkpoint_len) = (self.header.generation + 1, checkpoint.len() as u64);
+        if let Some(thread) = self.emptying.take() {
+            thread.join().map_err(|_| io::Error::other("a memory file could not be emptied"))??;
+        }
         self.spare.write_all_at(checkpoint, HEADER_LEN)?;
         let header = [generation, checkpoint_len].map(u64::to_le_bytes);
         self.spare.write_all_at(header.as_flattened(), 0)?;
         std::mem::swap(&mut self.current, &mut self.spare);
         self.header = Header { generation, checkpoint_len };
         self.journal_len = 0;
-        self.spare.set_len(0)
+        self.empty_spare()
     }
 
     fn end(&self) -> u64 {

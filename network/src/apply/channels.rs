@@ -1,7 +1,6 @@
 //! Events about channels.
 
 use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
 
 use ermine_proto::names::ChannelName;
 
@@ -14,21 +13,25 @@ use crate::{
 impl Network {
     pub(super) fn create(&mut self, event: &Event, name: &ChannelName, modes: &str) {
         let id = ChannelId(event.id);
-        let Entry::Vacant(place) = self.facts.channels.entry(id) else { return };
-        let channel = place.insert(Box::new(Channel {
-            id,
-            name: name.clone(),
-            created: event.time,
-            claimed: event.stamp(),
-            topic: Lww::default(),
-            settings: LwwMap::default(),
-            lists: LwwMap::default(),
-            members: BTreeMap::new(),
-            renamed: None,
-            metadata: None,
-            visible_members: 0,
-            live_claim: None,
-        }));
+        if self.facts.channels.contains_key(&id) {
+            return;
+        }
+        let channel = self.facts.channels.get_or_insert_with(id, || {
+            Box::new(Channel {
+                id,
+                name: name.clone(),
+                created: event.time,
+                claimed: event.stamp(),
+                topic: Lww::default(),
+                settings: LwwMap::default(),
+                lists: LwwMap::default(),
+                members: BTreeMap::new(),
+                renamed: None,
+                metadata: None,
+                visible_members: 0,
+                live_claim: None,
+            })
+        });
         for letter in modes.chars() {
             channel.settings.write(letter, event.stamp(), Some(String::new()));
         }

@@ -14,6 +14,7 @@ mod replica;
 mod samples;
 mod splits;
 mod storms;
+mod table;
 
 /// Runs a test for each of the first `default` seeds, or for those in `ERMINE_SEEDS=FROM..TO`.
 fn for_each_seed(default: u64, test: impl Fn(u64) + std::panic::RefUnwindSafe) {

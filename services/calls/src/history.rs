@@ -5,7 +5,7 @@ use ermine_network::{EventId, ReadMarkers, Stamp, UserId};
 use minicbor::{Decode, Encode};
 
 /// Who someone is to history: an account, or else one user for as long as it lasts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
 pub enum Party {
     #[n(0)]
     Account(#[n(0)] AccountId),

@@ -33,6 +33,9 @@ impl Contacts {
 impl Local {
     /// Answering someone is free.
     pub fn note_contact(&mut self, user: UserId, by: UserId) {
+        if self.settings.limits.contact_burst == 0 {
+            return;
+        }
         for to in self.indexes.by_user.get(&user).into_iter().flatten() {
             if let Some(connection) = self.connections.get_mut(to.id).filter(|it| !it.exempt) {
                 connection.contacts.get_or_insert_default().note(by);

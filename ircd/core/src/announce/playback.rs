@@ -9,7 +9,7 @@ use super::{Announcer, apparent_source, speak};
 use crate::caps::Caps;
 use crate::commands::{command_of, message_head};
 use crate::connection::Receiver;
-use crate::history::{Body, Entry, Key};
+use crate::history::{Body, Entry};
 use crate::local::Local;
 use crate::outbox::Tags;
 
@@ -43,7 +43,7 @@ impl Announcer<'_> {
         let content = Entry::<Message> { account, from_bot: self.from_bot, body }.to_bytes();
         let item = Item { id, clock, time: self.time, kind: Kind::Event, audience: None, content };
         for channel in channels {
-            self.local.keep(network, Key::Channel(*channel), item.clone());
+            self.local.keep(network, *channel, item.clone());
         }
     }
 }

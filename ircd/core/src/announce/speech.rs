@@ -18,7 +18,7 @@ pub fn speak(
     if message.kind == MessageKind::Tagmsg {
         return out.send(to, tags, head);
     } else if !message.is_multiline() {
-        return out.send(to, tags, &head.clone().text(&message.text));
+        return out.send(to, tags, &head.with_text(&message.text));
     }
     let (able, others): (Vec<_>, Vec<_>) =
         to.into_iter().partition(|to| to.caps.has(Caps::MULTILINE.with(Caps::BATCH)));

@@ -217,13 +217,14 @@ pub(super) fn user_target(
     nick: &str,
     kind: MessageKind,
 ) -> Result<Target, Reply> {
-    cx.contact(cx.user_named(nick)?.id)?;
-    let receiver = cx.user_named(nick)?;
+    let id = cx.user_named(nick)?.id;
+    cx.contact(id)?;
+    let receiver = cx.network().user(id).ok_or_else(|| ERR_NOSUCHNICK.arg(nick))?;
     if !receiver.is_connected() && !history::is_kept_between(cx.network(), cx.user()?, receiver) {
         let why = "They are not connected, and one of you keeps no history";
         return Err(ERR_CANNOTSENDTOCHAN.arg(receiver.nick()).text(why));
     }
-    let (id, barrier) = (receiver.id, policy::barrier(cx.network(), cx.user()?, receiver));
+    let barrier = policy::barrier(cx.network(), cx.user()?, receiver);
     match kind {
         MessageKind::Privmsg => {
             if barrier.is_some() {

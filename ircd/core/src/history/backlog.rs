@@ -2,13 +2,14 @@
 
 use std::collections::VecDeque;
 
-use ermine_calls::history::{Ask, Deposit, Retention, Stretch};
+use ermine_calls::history::{Ask, Deposit, Party, Retention, Stretch};
 use ermine_network::records::AccountId;
 use ermine_network::{Network, NodeId, ReadMarkers, User};
 use minicbor::{Decode, Encode};
 
-use super::History;
+use super::conversation::Conversation;
 use super::view::shelf_of;
+use super::{History, Key};
 use crate::Core;
 use crate::local::Local;
 
@@ -169,12 +170,19 @@ impl Core {
         let first_time = former.map_or(0, |former| former.2.saturating_sub(LOST_UNNOTICED));
         let stretch = Stretch { first_time, ..Stretch::latest(usize::MAX) };
         let mut deposits = Vec::new();
-        for (key, conversation) in self.local.history.recent.all() {
+        let mut offer = |key, conversation: &Conversation| {
             if let Some(shelf) = shelf_of(&self.network, key) {
                 // The mark of a redaction has the time of the message, however old that is.
                 let items =
                     conversation.items().filter(|it| stretch.holds(it) || it.content.is_empty());
                 deposits.extend(items.map(|item| Deposit::Item(shelf, item.clone())));
+            }
+        };
+        let recent = &self.local.history.recent;
+        recent.channels().for_each(|(id, conversation)| offer(Key::Channel(id), conversation));
+        for owner in recent.owners().filter(|owner| matches!(owner, Party::Account(_))) {
+            for (other, conversation) in self.local.private_talk(owner) {
+                offer(Key::Private(owner, other), &conversation);
             }
         }
         deposits.into_iter().for_each(|deposit| self.local.enqueue(deposit));

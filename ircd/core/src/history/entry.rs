@@ -41,13 +41,10 @@ pub enum Body<M = Message> {
 
 impl<M: Encode<()>> Entry<M> {
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut buffer = [0; 1024];
-        let mut cursor = minicbor::encode::write::Cursor::new(&mut buffer[..]);
-        // Most fit, and then take one allocation of just their size.
-        match minicbor::encode(self, &mut cursor).map(|()| cursor.position()) {
-            Ok(len) => buffer[..len].to_vec(),
-            Err(_) => minicbor::to_vec(self).unwrap_or_default().into_boxed_slice().into(),
-        }
+        let mut buffer = Vec::with_capacity(512);
+        ermine_ipc::frame::encode(self, &mut buffer);
+        // A copy has just its size, where shrinking would leave splinters all over the heap.
+        buffer.clone()
     }
 }
 

@@ -83,7 +83,7 @@ impl Inquiry {
                 (refusal.text("You cannot delete messages there"), ids)
             }
         };
-        let view = cx.core.view_of(cx.user()?, &self.target).ok_or(refusal)?;
+        let mut view = cx.core.view_of(cx.user()?, &self.target).ok_or(refusal)?;
         let reader = reader(cx.user()?, cx.connection().caps);
         // The name may have changed hands meanwhile.
         let told = told.filter(|_| self.shelf == view.shelf);
@@ -124,7 +124,8 @@ impl Inquiry {
                 }
                 // Clients expect a nick back as they spelled it.
                 let name = if view.channel.is_some() { view.name.clone() } else { self.target };
-                let playback = Playback::of(&View { name, ..view }, items);
+                view.name = name;
+                let playback = Playback::of(&view, items);
                 cx.stream(Listing::History(playback))
             }
             Goal::Redact(id, reason) => commands::withdraw(cx, &view, &id, named.first(), reason),

@@ -5,8 +5,10 @@
 //! A query merges the two.
 
 mod backlog;
+mod conversation;
 mod entry;
 mod inquiry;
+mod mailbox;
 mod playback;
 mod recent;
 mod recording;
@@ -21,8 +23,7 @@ use self::backlog::Backlog;
 pub use self::entry::{Body, Entry};
 pub use self::inquiry::{Goal, Inquiry, PATIENCE};
 pub use self::playback::Playback;
-pub use self::recent::Key;
-use self::recent::Recent;
+use self::recent::{Key, Recent};
 use self::replay::Absences;
 pub use self::selection::{Point, Selection};
 pub use self::view::{View, is_kept_between};

@@ -1,161 +1,158 @@
 //! What this node remembers of each conversation.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
-use ermine_calls::history::{Item, Kind, Party, Stretch};
-use ermine_network::records::AccountId;
-use ermine_network::{ChannelId, EventId, Stamp, UserId};
+use ermine_calls::history::{Item, Kind, Party};
+use ermine_network::{ChannelId, Table, UserId};
 use minicbor::{Decode, Encode};
 
-/// The bytes that a conversation is taken to cost besides its items.
+use super::conversation::Conversation;
+use super::mailbox::{Address, Mailbox};
+
+/// The bytes that a channel or a mailbox is taken to cost besides its items.
 const OVERHEAD: usize = 256;
+const BYTES_PER_STRIDE: usize = 512 << 10;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
+#[derive(Clone, Copy)]
 pub enum Key {
-    #[n(0)]
-    Channel(#[n(0)] ChannelId),
+    Channel(ChannelId),
     /// The first party's copy of its talk with the second, less what it was never sent.
-    #[n(1)]
-    Private(#[n(0)] Party, #[n(1)] Party),
-}
-
-#[derive(Default, Encode, Decode)]
-pub struct Conversation {
-    /// Ordered by stamp.
-    #[n(0)]
-    items: VecDeque<Item>,
-    #[n(1)]
-    size: usize,
-    /// The other side's latest user and nick, in private talk.
-    #[n(2)]
-    pub partner: Option<(UserId, String)>,
-    /// The event and the clock of the last item that gave way to newer ones.
-    #[n(3)]
-    pub forgotten: Option<(EventId, u64)>,
-}
-
-impl Conversation {
-    pub fn items(&self) -> impl DoubleEndedIterator<Item = &Item> {
-        self.items.iter()
-    }
-
-    pub fn within(&self, stretch: Stretch) -> impl DoubleEndedIterator<Item = &Item> {
-        let (from, to) = (self.place_of(stretch.least_stamp()), self.place_of(stretch.end));
-        self.items.range(from..to.max(from)).filter(move |item| stretch.holds(item))
-    }
-
-    pub fn at(&self, stamp: Stamp) -> Option<&Item> {
-        self.items.get(self.place_of(stamp)).filter(|item| item.stamp() == stamp)
-    }
-
-    pub fn find(&self, id: EventId) -> Option<&Item> {
-        self.items.iter().rfind(|item| item.id == id)
-    }
-
-    fn place_of(&self, stamp: Stamp) -> usize {
-        if self.items.back().is_none_or(|last| last.stamp() < stamp) {
-            return self.items.len();
-        }
-        self.items.partition_point(|item| item.stamp() < stamp)
-    }
-
-    fn insert(&mut self, item: Item) {
-        let at = self.place_of(item.stamp());
-        match self.items.get_mut(at).filter(|old| old.stamp() == item.stamp()) {
-            Some(_) if item.kind != Kind::Redacted => {}
-            Some(old) => {
-                self.size = self.size.saturating_sub(old.weight()) + item.weight();
-                *old = item;
-            }
-            None => {
-                self.size += item.weight();
-                self.items.insert(at, item);
-            }
-        }
-    }
-
-    fn drop_while(&mut self, is_due: impl Fn(usize, &Item) -> bool) {
-        while let Some(item) = self.items.pop_front_if(|item| is_due(self.size, item)) {
-            self.size = self.size.saturating_sub(item.weight());
-            self.forgotten = Some((item.id, item.clock));
-        }
-    }
+    Private(Party, Party),
 }
 
 #[derive(Default, Encode, Decode)]
 pub struct Recent {
     #[n(0)]
-    conversations: BTreeMap<Key, Conversation>,
-    /// Of all items.
+    channels: Table<ChannelId, Conversation>,
     #[n(1)]
+    mailboxes: Table<Party, Mailbox>,
+    /// Of all of both.
+    #[n(2)]
     size: usize,
+    #[cbor(skip)]
+    scratch: Vec<u8>,
 }
 
 impl Recent {
-    pub fn get(&self, key: Key) -> Option<&Conversation> {
-        self.conversations.get(&key)
+    pub fn channel(&self, id: ChannelId) -> Option<&Conversation> {
+        self.channels.get(&id)
     }
 
-    pub fn all(&self) -> impl Iterator<Item = (Key, &Conversation)> {
-        self.conversations.iter().map(|(key, conversation)| (*key, conversation))
+    pub fn channels(&self) -> impl Iterator<Item = (ChannelId, &Conversation)> {
+        self.channels.iter().map(|(id, conversation)| (*id, conversation))
     }
 
-    /// Each with the other party.
-    pub fn private(&self, owner: Party) -> impl Iterator<Item = (Party, &Conversation)> {
-        let from = self.conversations.range(Key::Private(owner, Party::Account(AccountId(0)))..);
-        from.map_while(move |(key, conversation)| match *key {
-            Key::Private(first, other) if first == owner => Some((other, conversation)),
-            _ => None,
-        })
+    /// Those who have private talk.
+    pub fn owners(&self) -> impl Iterator<Item = Party> {
+        self.mailboxes.keys().copied()
     }
 
-    pub fn insert(&mut self, key: Key, item: Item, max_size: usize) {
-        let conversation = self.conversations.entry(key).or_default();
-        let former = conversation.size;
+    /// By the other party. It takes time in proportion to all of the owner's private talk.
+    pub fn private(&self, owner: Party, max_size: usize) -> BTreeMap<Party, Conversation> {
+        self.mailboxes.get(&owner).map(|it| it.conversations(max_size)).unwrap_or_default()
+    }
+
+    pub fn insert(&mut self, id: ChannelId, item: Item, max_size: usize) {
+        let conversation = self.channels.get_or_insert_with(id, Conversation::default);
+        let former = conversation.size();
         conversation.insert(item);
         conversation.drop_while(|size, _| size > max_size);
-        self.size = self.size.saturating_sub(former) + conversation.size;
-        if conversation.items.is_empty() {
-            self.conversations.remove(&key);
+        self.size = self.size.saturating_sub(former) + conversation.size();
+        if conversation.is_empty() {
+            self.channels.remove(&id);
         }
     }
 
-    pub fn name_partner(&mut self, key: Key, user: UserId, nick: &str) {
-        let Some(Conversation { partner, .. }) = self.conversations.get_mut(&key) else { return };
-        if partner.as_ref().is_none_or(|old| (old.0, old.1.as_str()) != (user, nick)) {
-            *partner = Some((user, nick.into()));
+    /// `partner` is the other side's user and nick.
+    pub fn insert_private(
+        &mut self,
+        (owner, other): (Party, Party),
+        partner: Option<(UserId, &str)>,
+        item: &Item,
+        max_size: usize,
+    ) {
+        let mailbox = self.mailboxes.get_or_insert_with(owner, Mailbox::default);
+        let former = mailbox.size();
+        mailbox.push(&Address { other, partner }, item, &mut self.scratch);
+        self.size = self.size.saturating_sub(former) + mailbox.size();
+        // What is redacted must leave the memory, and not only be hidden.
+        if item.kind == Kind::Redacted || mailbox.is_due_for_tidying(max_size) {
+            self.tidy(owner, max_size, None);
         }
     }
 
-    pub fn erase(&mut self, key: Key) {
-        let size = self.conversations.remove(&key).map_or(0, |gone| gone.size);
+    fn tidy(&mut self, owner: Party, max_size: usize, erased: Option<Party>) {
+        let Some(mailbox) = self.mailboxes.get_mut(&owner) else { return };
+        let former = mailbox.size();
+        mailbox.tidy(max_size, erased);
+        self.size = self.size.saturating_sub(former) + mailbox.size();
+        if mailbox.is_empty() {
+            self.mailboxes.remove(&owner);
+        }
+    }
+
+    pub fn erase(&mut self, id: ChannelId) {
+        let size = self.channels.remove(&id).map_or(0, |gone| gone.size());
         self.size = self.size.saturating_sub(size);
     }
 
-    /// Both copies of each of its conversations.
-    pub fn erase_private(&mut self, party: Party) {
-        for other in Vec::from_iter(self.private(party).map(|found| found.0)) {
-            self.erase(Key::Private(party, other));
-            self.erase(Key::Private(other, party));
+    /// Both copies of each of its conversations. Its own may have gone first, so all are searched.
+    pub fn erase_private(&mut self, party: Party, max_size: usize) {
+        let size = self.mailboxes.remove(&party).map_or(0, |gone| gone.size());
+        self.size = self.size.saturating_sub(size);
+        let others = self.mailboxes.iter().filter(|(_, mailbox)| mailbox.mentions(party));
+        for other in Vec::from_iter(others.map(|(other, _)| *other)) {
+            self.tidy(other, max_size, Some(party));
         }
     }
 
     /// Forgets the oldest eighth at a time, so that most messages pay nothing for the bound.
     pub fn fit(&mut self, max_size: usize) {
-        while self.size + OVERHEAD * self.conversations.len() > max_size {
-            let items = self.conversations.values().flat_map(Conversation::items);
-            let mut clocks = Vec::from_iter(items.map(|item| item.clock));
+        while self.size + OVERHEAD * (self.channels.len() + self.mailboxes.len()) > max_size {
+            let mut clocks = self.sample_clocks();
             if clocks.is_empty() {
                 return *self = Self::default();
             }
-            let eighth = clocks.len() / 8;
+            let (eighth, former) = (clocks.len() / 8, self.size);
             let last = *clocks.select_nth_unstable(eighth).1;
-            self.conversations.retain(|_, conversation| {
-                conversation.drop_while(|_, item| item.clock <= last);
-                conversation.items.shrink_to(2 * conversation.items.len());
-                !conversation.items.is_empty()
-            });
-            self.size = self.conversations.values().map(|conversation| conversation.size).sum();
+            self.forget_until(last);
+            // Only a damaged checkpoint can hold items that are out of order.
+            if self.size == former {
+                return *self = Self::default();
+            }
         }
+    }
+
+    /// Of a few thousand items at most, evenly spread over all.
+    fn sample_clocks(&self) -> Vec<u64> {
+        let stride = 1 + self.size / BYTES_PER_STRIDE;
+        let (mut clocks, mut passed) = (Vec::new(), 0);
+        let mut places = |len: usize| {
+            let first = (stride - passed % stride) % stride;
+            passed += len;
+            (first..len).step_by(stride)
+        };
+        for conversation in self.channels.values() {
+            clocks.extend(places(conversation.len()).filter_map(|at| conversation.clock_at(at)));
+        }
+        for mailbox in self.mailboxes.values() {
+            clocks.extend(places(mailbox.len()).filter_map(|at| mailbox.clock_at(at)));
+        }
+        clocks
+    }
+
+    fn forget_until(&mut self, last: u64) {
+        self.size = 0;
+        self.channels.retain(|_, conversation| {
+            conversation.drop_while(|_, item| item.clock <= last);
+            conversation.shrink();
+            self.size += conversation.size();
+            !conversation.is_empty()
+        });
+        self.mailboxes.retain(|_, mailbox| {
+            mailbox.drop_while(|_, clock| clock <= last);
+            self.size += mailbox.size();
+            !mailbox.is_empty()
+        });
     }
 }

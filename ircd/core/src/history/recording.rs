@@ -1,9 +1,10 @@
 //! What each event adds to history, or takes from it.
 
 use ermine_calls::history::{Deposit, Item, Kind, Party};
+use ermine_network::records::HistoryPolicy;
 use ermine_network::{
-    Action, Channel, Event, Message, MessageKind, Network, Redaction, RegistryChange, Signal,
-    Target, User, UserUpdate,
+    Action, Channel, ChannelId, Event, Message, MessageKind, Network, Redaction, RegistryChange,
+    Signal, Target, User, UserUpdate,
 };
 use ermine_proto::{formatting, tags};
 
@@ -83,20 +84,22 @@ impl Local {
     }
 
     fn erase_for(&mut self, network: &Network, change: &RegistryChange) {
-        let recent = &mut self.history.recent;
+        let (recent, size_each) =
+            (&mut self.history.recent, self.settings.history.recent_size_each);
+        // Erasing private talk is slow, and services publish each account again when they start.
+        let was_kept = |id| network.account(id).is_some_and(|account| !account.history.is_off);
         match change {
-            RegistryChange::DropAccount(id) => recent.erase_private(Party::Account(*id)),
-            RegistryChange::Account(account) if account.history.is_off => {
-                recent.erase_private(Party::Account(account.id));
+            RegistryChange::DropAccount(id) if was_kept(*id) => {
+                recent.erase_private(Party::Account(*id), size_each.0);
+            }
+            RegistryChange::Account(account) if account.history.is_off && was_kept(account.id) => {
+                recent.erase_private(Party::Account(account.id), size_each.0);
             }
             RegistryChange::DropChannel(id) => {
-                network
-                    .registration(*id)
-                    .into_iter()
-                    .for_each(|it| recent.erase(Key::Channel(it.1)));
+                network.registration(*id).into_iter().for_each(|it| recent.erase(it.1));
             }
             RegistryChange::Channel(registration, channel) if registration.history.is_off => {
-                recent.erase(Key::Channel(*channel));
+                recent.erase(*channel);
             }
             _ => {}
         }
@@ -121,34 +124,62 @@ impl Local {
             Target::Channel(id, status) => {
                 let Some(channel) = network.channel(id) else { return };
                 let audience = status.map(|letter| audience(network, channel, sender, letter));
-                self.keep(network, Key::Channel(id), item(None, audience));
+                self.keep(network, id, item(None, audience));
             }
             Target::User(id) => {
                 let Some((from, to)) = sender.zip(network.any_user(id)) else { return };
                 let item = item(Some(to.nick()), None);
-                if !is_silenced(network, Some(from), Some(to)) && party_of(from) != party_of(to) {
-                    self.keep_private(network, to, from, item.clone());
+                let (own, other) = (party_of(from), party_of(to));
+                if !is_silenced(network, Some(from), Some(to)) && own != other {
+                    self.keep_private(network, (other, own), Some(from), &item);
                 }
-                self.keep_private(network, from, to, item);
+                self.keep_private(network, (own, other), Some(to), &item);
             }
         }
     }
 
-    fn keep_private(&mut self, network: &Network, owner: &User, other: &User, item: Item) {
-        let key = Key::Private(party_of(owner), party_of(other));
-        self.keep(network, key, item);
-        self.history.recent.name_partner(key, other.id, other.nick());
+    /// In the first party's copy of its talk with the second.
+    fn keep_private(
+        &mut self,
+        network: &Network,
+        parties: (Party, Party),
+        partner: Option<&User>,
+        item: &Item,
+    ) {
+        if self.offer_to_store(network, Key::Private(parties.0, parties.1), item).is_some() {
+            let (recent, settings) = (&mut self.history.recent, &self.settings.history);
+            let partner = partner.map(|user| (user.id, user.nick().as_str()));
+            recent.insert_private(parties, partner, item, settings.recent_size_each.0);
+            recent.fit(settings.recent_size.0);
+        }
     }
 
-    pub fn keep(&mut self, network: &Network, key: Key, item: Item) {
-        let Some(policy) = policy_of(network, key).filter(|policy| !policy.is_off) else { return };
+    pub fn keep(&mut self, network: &Network, channel: ChannelId, item: Item) {
+        let Some(policy) = self.offer_to_store(network, Key::Channel(channel), &item) else {
+            return;
+        };
+        let (recent, settings) = (&mut self.history.recent, &self.settings.history);
+        let own_limit = policy.max_size.and_then(|size| size.try_into().ok());
+        recent.insert(
+            channel,
+            item,
+            settings.recent_size_each.0.min(own_limit.unwrap_or(usize::MAX)),
+        );
+        recent.fit(settings.recent_size.0);
+    }
+
+    /// None if the conversation keeps no history.
+    fn offer_to_store(
+        &mut self,
+        network: &Network,
+        key: Key,
+        item: &Item,
+    ) -> Option<HistoryPolicy> {
+        let policy = policy_of(network, key).filter(|policy| !policy.is_off)?;
         if let Some(shelf) = shelf_of(network, key) {
             self.deposit(network, || Deposit::Item(shelf, item.clone()));
         }
-        let (recent, settings) = (&mut self.history.recent, &self.settings.history);
-        let own_limit = policy.max_size.and_then(|size| size.try_into().ok());
-        recent.insert(key, item, settings.recent_size_each.0.min(own_limit.unwrap_or(usize::MAX)));
-        recent.fit(settings.recent_size.0);
+        Some(policy)
     }
 
     fn redact(&mut self, network: &Network, redaction: &Redaction) {
@@ -156,21 +187,18 @@ impl Local {
         let (kind, audience, content) = (Kind::Redacted, None, Vec::new());
         let mark = Item { id, clock, time, kind, audience, content };
         let other = match target {
-            Target::Channel(channel, _) => return self.keep(network, Key::Channel(channel), mark),
+            Target::Channel(channel, _) => return self.keep(network, channel, mark),
             Target::User(other) => other,
         };
         // Either side may have logged in since it was said.
         let author = redaction.by.user.and_then(|id| network.any_user(id));
         for own in author.into_iter().flat_map(parties_of) {
             for other in account.map(Party::Account).into_iter().chain([Party::User(other)]) {
-                for key in [Key::Private(own, other), Key::Private(other, own)] {
-                    let is_held = self
-                        .history
-                        .recent
-                        .get(key)
-                        .is_some_and(|it| it.at(mark.stamp()).is_some());
-                    if is_held || shelf_of(network, key).is_some() {
-                        self.keep(network, key, mark.clone());
+                for (owner, other) in [(own, other), (other, own)] {
+                    let talk = self.private_talk(owner).remove(&other);
+                    let is_held = talk.is_some_and(|it| it.at(mark.stamp()).is_some());
+                    if is_held || shelf_of(network, Key::Private(owner, other)).is_some() {
+                        self.keep_private(network, (owner, other), None, &mark);
                     }
                 }
             }

@@ -146,7 +146,7 @@ impl Core {
         is_secure: bool,
         limit: usize,
         is_missed: impl Fn(&Item) -> bool,
-    ) -> (Vec<View>, Vec<(usize, &Item)>) {
+    ) -> (Vec<View>, Vec<(usize, Item)>) {
         let mut views = self.views_of(user, std::iter::empty());
         let would_hear =
             |channel: &Channel| !user.has_mode(DEAF) && (is_secure || !channel.has_mode(TLS_ONLY));
@@ -159,7 +159,7 @@ impl Core {
             for conversation in view.recent(self) {
                 let items = conversation.items().rev().take_while(|item| item.clock >= since);
                 let items = items.filter(|item| view.shows(item) && is_missed(item));
-                missed.extend(items.take(limit).map(|item| (place, item)));
+                missed.extend(items.take(limit).map(|item| (place, item.clone())));
             }
         }
         (views, missed)
@@ -181,7 +181,7 @@ impl Core {
         user: UserId,
         to: Receiver,
         is_missed: impl Fn(&Item) -> bool,
-    ) -> Vec<(Option<ChannelId>, &Item)> {
+    ) -> Vec<(Option<ChannelId>, Item)> {
         let Some((user, connection)) =
             self.network.user(user).zip(self.local.connections.get(to.id))
         else {
@@ -235,7 +235,7 @@ impl Context<'_> {
         missed.sort_by_key(|(place, item)| (views[*place].channel.is_none(), item.stamp()));
         let mut parts = BTreeMap::<usize, VecDeque<Item>>::new();
         for (place, item) in missed.into_iter().rev().take(limit) {
-            parts.entry(place).or_default().push_front(item.clone());
+            parts.entry(place).or_default().push_front(item);
         }
         if !parts.is_empty() {
             let (id, mut playback) = (self.id(), Playback::default());

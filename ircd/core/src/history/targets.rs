@@ -8,7 +8,6 @@ use ermine_proto::Line;
 use ermine_proto::time::iso8601;
 
 use super::View;
-use super::view::parties_of;
 use crate::Core;
 use crate::context::{Context, Outcome};
 use crate::outbox::Tags;
@@ -19,12 +18,12 @@ const MAX_LINE_LEN: usize = 256;
 impl Core {
     /// The user's channels, its recent private talk, and its talk with these others.
     pub(super) fn views_of(&self, user: &User, others: impl Iterator<Item = Party>) -> Vec<View> {
-        let recent =
-            parties_of(user).into_iter().flat_map(|it| self.local.history.recent.private(it));
-        let recent = recent.map(|(other, it)| (other, it.partner.as_ref().map(|it| it.1.as_str())));
+        let mut talks = self.local.talks_of(user);
+        let recent = talks.iter().map(|(pair, it)| (pair.1, it.partner.clone().map(|it| it.1)));
         let others = BTreeMap::from_iter(others.map(|other| (other, None)).chain(recent));
         let private = others.into_iter().filter_map(|(other, was)| {
-            Some(self.private_view(user, self.name_of_party(other, was)?, &[other]))
+            let name = self.name_of_party(other, was.as_deref())?.into();
+            Some(self.private_view(user, name, &[other], &mut talks))
         });
         let channels = self.network.channels_of(user).filter_map(|it| self.channel_view(user, it));
         channels.chain(private).collect()

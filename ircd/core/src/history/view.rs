@@ -1,6 +1,6 @@
 //! Which past a name stands for, and how much of it the asker may read.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ermine_calls::history::{Item, Kind, Party, Reader, Shelf, Stretch};
 use ermine_network::records::{AccountId, HistoryPolicy};
@@ -8,9 +8,24 @@ use ermine_network::{Channel, ChannelId, Network, NodeId, Stamp, User, UserId};
 use ermine_proto::names::ChannelName;
 
 use super::Key;
-use super::recent::Conversation;
+use super::conversation::Conversation;
 use crate::Core;
 use crate::caps::Caps;
+use crate::local::Local;
+
+/// A user's private conversations, by its own party and the other.
+pub type Talks = BTreeMap<(Party, Party), Conversation>;
+
+impl Local {
+    pub(super) fn private_talk(&self, owner: Party) -> BTreeMap<Party, Conversation> {
+        self.history.recent.private(owner, self.settings.history.recent_size_each.0)
+    }
+
+    pub(super) fn talks_of(&self, user: &User) -> Talks {
+        let of = |own| self.private_talk(own).into_iter().map(move |it| ((own, it.0), it.1));
+        parties_of(user).into_iter().flat_map(of).collect()
+    }
+}
 
 pub fn party_of(user: &User) -> Party {
     user.login().map_or(Party::User(user.id), |login| Party::Account(login.id))
@@ -68,6 +83,8 @@ pub struct View {
     /// The other side of a private talk.
     pub partner: (Option<UserId>, Option<AccountId>),
     pub(super) keys: Vec<Key>,
+    /// What is remembered under those keys that are private.
+    talks: Vec<Conversation>,
     pub(super) shelf: Option<Shelf>,
     pub(super) first: Stamp,
     pub(super) first_time: u64,
@@ -92,8 +109,11 @@ impl View {
         time >= self.first_time.max(self.first.clock >> 16)
     }
 
-    pub(super) fn recent<'a>(&self, core: &'a Core) -> impl Iterator<Item = &'a Conversation> {
-        self.keys.iter().filter_map(|key| core.local.history.recent.get(*key))
+    pub(super) fn recent<'a>(&'a self, core: &'a Core) -> impl Iterator<Item = &'a Conversation> {
+        self.channel
+            .and_then(|id| core.local.history.recent.channel(id))
+            .into_iter()
+            .chain(&self.talks)
     }
 }
 
@@ -109,8 +129,8 @@ impl Core {
             let account = network.account_owning(name)?;
             Some((account.name.as_str(), vec![Party::Account(account.id)]))
         };
-        let own = parties_of(user).into_iter().flat_map(|it| self.local.history.recent.private(it));
-        let named = Vec::from_iter(own.filter_map(|(other, conversation)| {
+        let mut talks = self.local.talks_of(user);
+        let named = Vec::from_iter(talks.iter().filter_map(|(&(_, other), conversation)| {
             let nick = conversation.partner.as_ref()?.1.as_str();
             let latest = conversation.items().next_back()?.stamp();
             network.case_mapping().same(nick, name).then_some((latest, nick, other))
@@ -124,7 +144,7 @@ impl Core {
             named.iter().map(|it| it.2).filter(|it| has_left(it) && !present.contains(it));
         let mut others = Vec::from_iter(BTreeSet::from_iter(earlier));
         others.extend(present);
-        Some(self.private_view(user, name, &others))
+        Some(self.private_view(user, name.into(), &others, &mut talks))
     }
 
     /// What a party is called now.
@@ -153,10 +173,19 @@ impl Core {
         Some(view)
     }
 
-    pub(super) fn private_view(&self, user: &User, name: &str, others: &[Party]) -> View {
-        let pair_with = |own| others.iter().map(move |other| Key::Private(own, *other));
-        let mut view = self.view(name, parties_of(user).into_iter().flat_map(pair_with).collect());
-        let last_user = view.recent(self).find_map(|it| Some(it.partner.as_ref()?.0));
+    /// It takes its conversations out of `talks`.
+    pub(super) fn private_view(
+        &self,
+        user: &User,
+        name: String,
+        others: &[Party],
+        talks: &mut Talks,
+    ) -> View {
+        let pair_with = |own| others.iter().map(move |other| (own, *other));
+        let pairs = Vec::from_iter(parties_of(user).into_iter().flat_map(pair_with));
+        let mut view = self.view(&name, pairs.iter().map(|it| Key::Private(it.0, it.1)).collect());
+        view.talks = pairs.iter().filter_map(|pair| talks.remove(pair)).collect();
+        let last_user = view.talks.iter().find_map(|it| Some(it.partner.as_ref()?.0));
         view.partner.0 = last_user;
         for other in others {
             match *other {
@@ -175,7 +204,7 @@ impl Core {
         let first_time = keys.iter().map(horizon).max().unwrap_or(u64::MAX);
         let shelf = keys.iter().find_map(|key| shelf_of(&self.network, *key));
         let shelf = shelf.filter(|_| first_time < u64::MAX);
-        let (name, first) = (name.into(), Stamp::default());
-        View { name, channel: None, partner: (None, None), keys, shelf, first, first_time }
+        let (name, first, talks) = (name.into(), Stamp::default(), Vec::new());
+        View { name, channel: None, partner: (None, None), keys, talks, shelf, first, first_time }
     }
 }

@@ -193,7 +193,7 @@ impl Core {
                 local.send(to, &lost.to_line(local.name(), "*"));
             }
             for (channel, item) in self.missed_by_session(user, to, |item| is_missed(item.id)) {
-                announce::play(network, local, to, None, channel, item);
+                announce::play(network, local, to, None, channel, &item);
             }
         });
         let size = local.settings.limits.session_queue.0;

@@ -271,3 +271,32 @@ fn a_private_message_is_redacted_on_both_sides_by_its_author_alone() {
     net.expect_only(bob, &[&format!(":ann!* REDACT bob {id}")]);
     assert_eq!([net.past(ann, "LATEST bob * 9"), net.past(bob, "LATEST ann * 9")], ["", ""]);
 }
+
+#[test]
+fn private_talk_is_bounded_by_conversation_by_owner_and_in_all() {
+    let mut net = Sim::with(|settings| {
+        (settings.history.recent_size_each.0, settings.history.recent_size.0) = (1_000, 60_000);
+        settings.limits.contact_burst = 0;
+    });
+    let [ann, bob, _cy] = ["ann", "bob", "cy"].map(|nick| net.connect(nick));
+    net.say(ann, "cy", "early");
+    (0..400).for_each(|n| drop(net.say(bob, "ann", &n.to_string())));
+    net.read(ann);
+    let kept = net.past(ann, "LATEST bob * 99");
+    assert!(kept.ends_with("398 399") && !kept.contains("390"), "{kept}");
+    assert_eq!(net.past(ann, "LATEST cy * 99"), "early");
+
+    let guests = Vec::from_iter((0..40).map(|n| net.connect(&format!("guest{n}"))));
+    for guest in &guests {
+        (0..4).for_each(|n| drop(net.say(*guest, "ann", &n.to_string())));
+    }
+    net.read(ann);
+    assert_eq!(net.past(ann, "LATEST cy * 99"), "");
+    assert_eq!(net.past(ann, "LATEST guest39 * 99"), "0 1 2 3");
+    assert_eq!(net.past(guests[0], "LATEST ann * 99"), "0 1 2 3");
+
+    for (place, guest) in guests.iter().enumerate().skip(2).cycle().take(600) {
+        net.say(*guest, &format!("guest{}", place - 1), "more");
+    }
+    assert_eq!(net.past(guests[0], "LATEST ann * 99"), "");
+}
