@@ -54,6 +54,15 @@ impl Span {
         Self(Duration::from_secs(seconds))
     }
 
+    /// humantime panics if a sum comes to just 2^64 seconds, so it gets only a few short numbers.
+    /// The bound on the sum lets it be written in such numbers again.
+    fn add_up(text: &str) -> Option<Self> {
+        let mut numbers = text.split(|c: char| c.is_alphabetic());
+        let is_short = |number: &str| number.bytes().filter(u8::is_ascii_digit).count() <= 10;
+        let sum = (text.len() <= 100 && numbers.all(is_short)).then_some(text)?;
+        humantime::parse_duration(sum).ok().filter(|sum| sum.as_secs() < 1 << 50).map(Self)
+    }
+
     pub fn parse(text: &str) -> Option<Self> {
         if has_ambiguous_unit(text) {
             return None;
@@ -62,7 +71,7 @@ impl Span {
         if text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') {
             text.push('s');
         }
-        humantime::parse_duration(&text).ok().map(Self)
+        Self::add_up(&text)
     }
 
     /// Capped at a century, so that adding it to a time cannot overflow.

@@ -40,6 +40,7 @@ fn a_bad_mode_is_named_and_the_rest_are_made() {
         ("MODE #a +o cy", "441 ann cy #a :*"),
         ("MODE #a +l 0", "696 ann #a l 0 :*"),
         ("MODE #a +l 99999999999", "696 ann #a l 99999999999 :*"),
+        ("MODE #a +b t:18446744073709551615s1000ms:cy", "696 ann #a b t:1844* :*"),
         ("MODE #a +j 5", "696 ann #a j 5 :*"),
         ("MODE #a +j 5:3601", "696 ann #a j 5:3601 :*"),
         ("MODE #a +k :a b", "696 ann #a k * :*"),
