@@ -15,6 +15,8 @@ pub enum Error {
     TooLong(usize),
     #[error("a frame ends in the middle of a record")]
     Truncated,
+    #[error("a frame counts more records than can ever have been sent")]
+    Numbering,
     #[error("a frame cannot be decoded: {0}")]
     Decode(#[from] minicbor::decode::Error),
     #[error(transparent)]

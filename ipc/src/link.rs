@@ -12,6 +12,8 @@ const FRAME_TARGET: usize = 256 << 10;
 pub const ACK_AFTER: usize = 4 << 10;
 /// What a burst leaves allocated once it is acknowledged.
 const KEEP_CAPACITY: usize = 256 << 10;
+/// No real count comes near it, and it leaves room to count on.
+const MAX_NUMBER: u64 = 1 << 62;
 
 #[derive(Encode, Decode)]
 struct Header {
@@ -76,7 +78,8 @@ impl Link {
 
     /// Appends one frame, with the next unsent records (if any) and an acknowledgement.
     pub fn transmit(&mut self, wire: &mut Vec<u8>) {
-        let header = Header { first: self.kept_from + self.sent_records, ack: self.expected };
+        let first = self.kept_from.saturating_add(self.sent_records);
+        let header = Header { first, ack: self.expected };
         let unsent = &self.kept[self.sent_bytes..];
         let mut records = Records(unsent);
         while unsent.len() - records.0.len() < FRAME_TARGET && records.next().is_some() {
@@ -95,6 +98,9 @@ impl Link {
     pub fn receive<'a>(&mut self, body: &'a [u8]) -> Result<Records<'a>, Error> {
         let mut decoder = minicbor::Decoder::new(body);
         let header: Header = decoder.decode()?;
+        if header.first.max(header.ack) > MAX_NUMBER {
+            return Err(Error::Numbering);
+        }
         let mut fresh = Records(body.get(decoder.position()..).ok_or(Error::Truncated)?);
         let mut all = fresh.clone();
         let count = all.by_ref().count() as u64;
@@ -103,7 +109,7 @@ impl Link {
         }
         self.bytes_to_ack += fresh.0.len();
         fresh.advance(self.expected.saturating_sub(header.first));
-        self.expected = self.expected.max(header.first.saturating_add(count));
+        self.expected = self.expected.max(header.first + count);
         self.acknowledge(header.ack);
         Ok(fresh)
     }

@@ -137,3 +137,11 @@ fn a_damaged_frame_is_refused_whole() {
     assert!(matches!(receiver.receive(&body[..body.len() - 1]), Err(frame::Error::Truncated)));
     assert_eq!(receiver.receive(body).unwrap().count(), 3);
 }
+
+#[test]
+fn numbers_that_leave_no_room_to_count_on_are_refused() {
+    for header in [(u64::MAX, 0), (0, u64::MAX)] {
+        let body = minicbor::to_vec(header).unwrap();
+        assert!(matches!(Link::default().receive(&body), Err(frame::Error::Numbering)));
+    }
+}
