@@ -3,7 +3,8 @@
 use std::net::IpAddr;
 
 use ermine_proto::names::{ChannelName, Host, Nick};
-use minicbor::{Decode, Encode};
+use ermine_proto::tags::MAX_CLIENT_LEN;
+use minicbor::{Decode, Decoder, Encode, decode};
 
 use crate::records::{AccountId, SavedChannel};
 use crate::{
@@ -387,7 +388,7 @@ pub struct Message {
     #[n(2)]
     pub target: Target,
     /// The sender's own tags, escaped.
-    #[n(3)]
+    #[cbor(n(3), decode_with = "sound_tags")]
     pub tags: String,
     /// That of a multiline message holds line feeds; see [`Message::lines`].
     #[n(4)]
@@ -398,6 +399,13 @@ pub struct Message {
     /// The name from another network under which a bridge says it.
     #[n(6)]
     pub relayed_as: Option<String>,
+}
+
+/// Tags go on the wire as they are, so any that could end their section or their line are dropped.
+fn sound_tags<C>(decoder: &mut Decoder<'_>, _: &mut C) -> Result<String, decode::Error> {
+    let tags = decoder.str()?;
+    let is_sound = tags.len() <= MAX_CLIENT_LEN && !tags.contains([' ', '\r', '\n', '\0']);
+    Ok(if is_sound { tags.into() } else { String::new() })
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]

@@ -1,6 +1,6 @@
 //! Damaged, oversized and unknown packets.
 
-use ermine_network::{Action, BadPacket, Network, Step, UserId};
+use ermine_network::{Action, BadPacket, Message, Network, Signal, Step, UserId};
 use fastrand::Rng;
 use minicbor::Decoder;
 use minicbor::data::Type;
@@ -176,4 +176,17 @@ fn no_damage_to_a_snapshot_panics_the_state() {
         (0..4).for_each(|node| network.set_hidden(id(node), true, &mut ()));
         assert_eq!(network.user_count(), network.users_after(None).count());
     });
+}
+
+#[test]
+fn tags_that_would_break_a_line_do_not_arrive() {
+    let arriving = |tags: &str| {
+        let Action::Signal(Signal::Message(message)) = say("hi") else { unreachable!() };
+        let sent = minicbor::to_vec(Message { tags: tags.into(), ..message }).unwrap();
+        minicbor::decode::<Message>(&sent).unwrap().tags
+    };
+    assert_eq!(arriving(r"+a=b\s;+c"), r"+a=b\s;+c");
+    for tags in ["+a b", "+a\r", "+a\nQUIT", "+a\0", &"+".repeat(4095)] {
+        assert_eq!(arriving(tags), "");
+    }
 }
