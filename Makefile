@@ -4,7 +4,7 @@ CARGO_TARGET_DIR ?= target
 # Always the whole workspace: one package alone has other features, and would rebuild its dependencies.
 BUILD = cargo build --release --locked --bins
 
-.PHONY: run cluster deb test test-slow simulate bench bench-history
+.PHONY: run cluster deb test test-slow simulate fuzz bench bench-history
 .PHONY: test-interop test-clients test-postgres test-atheme test-vectors
 .PHONY: test-browser test-curl test-deploy test-install
 
@@ -37,6 +37,12 @@ simulate:
 	$(BUILD)
 	"$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
 	"$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
+
+# Ten minutes for each target. It is a debug build, in which an overflow panics.
+# Options go in ARGS: make fuzz ARGS="lines masks --time 30s"
+fuzz:
+	cargo build --locked --bins
+	"$(CARGO_TARGET_DIR)/debug/fuzz" --out "$(CARGO_TARGET_DIR)/findings" $(ARGS)
 
 test-interop: test-clients test-vectors test-postgres test-atheme test-browser test-curl test-deploy test-install
 

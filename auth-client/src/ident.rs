@@ -30,7 +30,7 @@ async fn exchange(peer: SocketAddr, local: SocketAddr, ident_port: u16) -> io::R
 }
 
 /// Reads `6193, 23 : USERID : UNIX : name`.
-fn user_in(reply: &[u8], peer_port: u16, local_port: u16) -> Option<String> {
+pub fn user_in(reply: &[u8], peer_port: u16, local_port: u16) -> Option<String> {
     let mut fields = str::from_utf8(reply).ok()?.splitn(4, ':').map(str::trim_ascii);
     let (theirs, ours) = fields.next()?.split_once(',')?;
     let (kind, _system, user) = (fields.next()?, fields.next()?, fields.next()?);

@@ -20,6 +20,12 @@ use tokio::net::UnixStream;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 
+/// For the fuzzer.
+#[doc(hidden)]
+pub mod parsers {
+    pub use crate::ident::user_in;
+}
+
 const MAX_LOOKUPS: usize = 1024;
 const MAX_TIMEOUT: Duration = Duration::from_secs(60);
 const READ_LEN: usize = 16 << 10;

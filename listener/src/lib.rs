@@ -26,6 +26,14 @@ mod web;
 use ermine_ipc::control::Channel;
 use ermine_ipc::listener_control::Identity;
 
+/// For the fuzzer.
+#[doc(hidden)]
+pub mod parsers {
+    pub use crate::lines::{Line, Splitter};
+    pub use crate::proxies::{Header, Trusted};
+    pub use crate::web::{Http, Origins, Step, Web};
+}
+
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

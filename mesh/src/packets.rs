@@ -21,7 +21,8 @@ impl Packets {
         split(&self.0)
     }
 
-    pub(crate) fn decode(batch: Bytes) -> Option<Packets> {
+    /// None unless the batch is made of whole packets.
+    pub fn decode(batch: Bytes) -> Option<Packets> {
         (whole_packets(&batch, MAX_BATCH) == batch.len()).then_some(Packets(batch))
     }
 

@@ -44,3 +44,11 @@ pub use rules::{
     is_email, virtual_host,
 };
 pub use store::check_store;
+
+/// For the fuzzer.
+#[doc(hidden)]
+pub mod parsers {
+    pub use crate::foreign_hash::scram_verifier;
+    pub use crate::mode_lock::{parse as parse_mode_lock, show as show_mode_lock};
+    pub use crate::scram::{Opening, Verifier};
+}

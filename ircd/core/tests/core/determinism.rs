@@ -10,7 +10,8 @@ use ermine_core::{Core, Input, command_name, command_names};
 use ermine_ipc::clients::Report;
 use ermine_proto::Message;
 
-use crate::random_input::{Chatter, FORMS};
+use crate::forms::FORMS;
+use crate::random_input::Chatter;
 use crate::recorder::{Client, Recorder, Transcript};
 use crate::sim::{START, checkpoint, start};
 

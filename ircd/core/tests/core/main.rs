@@ -9,6 +9,7 @@ mod determinism;
 mod devices;
 mod extensions;
 mod fixed_limits;
+mod forms;
 mod history;
 mod history_markers;
 mod history_stored;
