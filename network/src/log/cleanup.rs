@@ -45,8 +45,10 @@ impl Log {
 
     fn confirm_events(&mut self) {
         let (awake, horizon) = (self.awake, self.config.horizon());
-        let served =
-            self.peers.values().filter(|p| p.has_a_say() && awake - p.noticed_at < horizon);
+        let served = self
+            .peers
+            .values()
+            .filter(|p| p.has_a_say() && awake.saturating_sub(p.noticed_at) < horizon);
         let reports: Option<Vec<_>> = served.map(|peer| peer.report_in(self.network)).collect();
         let Some(reports) = reports else { return };
         for (id, stream) in &mut self.history.streams {

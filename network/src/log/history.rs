@@ -200,7 +200,7 @@ impl History {
     pub fn keep(&mut self, id: StreamId, kept: Kept, max_bytes: usize) {
         let stream = self.streams.entry(id).or_default();
         stream.advance(kept.sequence, kept.record.transient);
-        self.weight += kept.record.weight();
+        self.weight = self.weight.saturating_add(kept.record.weight());
         stream.kept[usize::from(!kept.record.transient)].push_back(kept);
         self.fit(max_bytes);
     }
