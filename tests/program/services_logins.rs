@@ -1,6 +1,6 @@
 //! Accounts, and every way of logging in to one.
 
-use crate::harness::{Certificate, Dial, PASSWORD, Site, wait_until};
+use crate::harness::{Certificate, Dial, PASSWORD, Site, peak_memory, wait_until};
 
 #[test]
 fn an_account_is_made_by_command_by_nickserv_or_before_the_welcome() {
@@ -113,4 +113,14 @@ fn an_akick_by_mask_spares_whoever_holds_what_its_setter_lacks() {
     assert!(senior.ask("PART #a\r\nJOIN #a").contains(" 366 "));
     founder.ask("CS AKICK #a ADD *!*@*");
     senior.skip_to("KICK #a senior *");
+}
+
+#[test]
+fn hashing_many_passwords_leaves_no_memory_in_use() {
+    let server = Site::new().exempt().start();
+    for number in 0..16 {
+        server.member(&format!("user{number}"));
+    }
+    // One hash takes 19 MiB.
+    assert!(peak_memory(server.pids("services")[0]) < 100 << 20);
 }

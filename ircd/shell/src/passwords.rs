@@ -5,7 +5,6 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::{io, thread};
 
-use argon2::{Argon2, PasswordVerifier};
 use ermine_core::Verdict;
 use ermine_ipc::lookup::RequestId;
 use ermine_settings::Secret;
@@ -67,8 +66,6 @@ impl AsFd for Passwords {
 }
 
 fn verify(check: &Check) -> Verdict {
-    match Argon2::default().verify_password(check.password.0.as_bytes(), check.hash.0.as_str()) {
-        Ok(()) => Verdict::Right,
-        Err(_) => Verdict::Wrong,
-    }
+    let is_right = ermine_argon::verify(&check.hash.0, &check.password.0);
+    if is_right { Verdict::Right } else { Verdict::Wrong }
 }

@@ -50,7 +50,7 @@ pub fn verify(hash: &str, password: &str) -> bool {
         }
         Some(Form::Argon2 { argon2, salt, digest }) => {
             let mut found = vec![0; digest.len()];
-            argon2.hash_password_into(password.as_bytes(), &salt, &mut found).is_ok()
+            ermine_argon::derive(&argon2, password, &salt, &mut found).is_ok()
                 && found.ct_eq(&digest).into()
         }
         Some(Form::Crypt) => pwhash::unix::verify(password, hash),

@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use argon2::Argon2;
-use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use ermine_calls::Refusal;
 use minicbor::{Decode, Encode};
 
@@ -37,8 +35,7 @@ impl Password {
     }
 
     pub(crate) fn argon2(text: &str) -> String {
-        let hash = Argon2::default().hash_password(text.as_bytes());
-        hash.expect("the default parameters take any password").to_string()
+        ermine_argon::hash(text).expect("the default parameters take any password")
     }
 
     /// A hash that other software made. None if its form is unknown or it costs too much to check.
@@ -60,7 +57,7 @@ impl Password {
         if self.is_foreign {
             return foreign_hash::verify(&self.hash, text);
         }
-        Argon2::default().verify_password(text.as_bytes(), self.hash.as_str()).is_ok()
+        ermine_argon::verify(&self.hash, text)
     }
 
     pub(crate) fn scram(&self) -> Option<Verifier> {
