@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::crash::kill;
 use crate::harness::{
-    Admin, Cluster, Outcome, PASSWORD, Server, Site, converge, free_port, wait_until,
+    Admin, Client, Cluster, Outcome, PASSWORD, Relay, Server, Site, converge, free_port, wait_until,
 };
 use crate::management_access::operations;
 
@@ -50,6 +50,10 @@ impl Script {
 
     fn poll(&self) -> Value {
         self.http.get(&format!("messages?after={}&timeout=5", self.after))
+    }
+
+    fn is_answered(&self) -> bool {
+        self.http.call(&format!("GET messages?after={}", self.after), Value::Null).status != 503
     }
 
     /// Reads on until this text, and gives that of each PRIVMSG on the way.
@@ -229,6 +233,53 @@ fn a_move_tells_of_what_history_no_longer_holds() {
     bob.sync();
     eve.http.address = web_address(&net.nodes[0]);
     assert_eq!(eve.poll()["messages"][1]["params"][0], "MESSAGES_LOST");
+}
+
+#[test]
+fn a_move_to_a_node_that_has_just_joined_tells_of_what_came_before() {
+    let mut net = Cluster::start(with_web);
+    let eve = Script::seated(&net.nodes[1], "eve");
+    net.nodes[1].ermine(&["restart"]).succeeds();
+    net.nodes[1].wait_until_serving();
+    assert_eq!(eve.poll()["messages"][1]["params"][0], "MESSAGES_LOST");
+}
+
+/// `eve` reads on at the second node while the third is cut off, and then turns to the third.
+fn moves_behind_a_split(net: &mut Cluster) -> (Script, Client) {
+    let mut bob = net.nodes[0].user("bob");
+    bob.join("#a");
+    converge(&net.nodes);
+    let mut eve = Script::seated(&net.nodes[1], "eve");
+    let mut cy = net.nodes[2].user("cy");
+    cy.join("#a");
+    cy.send("PRIVMSG #a :known there");
+    bob.skip_to(":cy!* PRIVMSG #a :known there");
+    net.relays(2, &[0, 1]).for_each(Relay::cut);
+    bob.send("PRIVMSG #a :unknown there");
+    assert_eq!(eve.until("unknown there"), ["known there", "unknown there"]);
+    eve.http.address = web_address(&net.nodes[2]);
+    assert!(!eve.is_answered());
+    (eve, cy)
+}
+
+#[test]
+fn a_move_behind_a_short_split_waits_and_repeats_nothing() {
+    let mut net = Cluster::start(with_web);
+    let (mut eve, mut cy) = moves_behind_a_split(&mut net);
+    cy.send("PRIVMSG #a :new");
+    net.relays(2, &[0, 1]).for_each(Relay::restore);
+    wait_until("an answer", || eve.is_answered());
+    assert_eq!(eve.until("new"), ["new"]);
+}
+
+#[test]
+fn a_move_behind_a_long_split_tells_of_a_loss_and_repeats_nothing() {
+    let mut net = Cluster::start(|site| with_web(site).set("mesh.split_after", "3s"));
+    let (mut eve, mut cy) = moves_behind_a_split(&mut net);
+    wait_until("an answer", || eve.is_answered());
+    assert_eq!(eve.poll()["messages"][1]["params"][0], "MESSAGES_LOST");
+    cy.send("PRIVMSG #a :new");
+    assert_eq!(eve.until("new"), ["new"]);
 }
 
 #[test]

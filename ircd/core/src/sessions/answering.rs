@@ -18,7 +18,7 @@ use crate::Core;
 /// Milliseconds after a change from which answers do without its confirmation.
 const PATIENCE: u64 = 500;
 /// Milliseconds of silence after which a node is not waited for.
-const MAX_SILENCE: u64 = 2_500;
+pub(super) const MAX_SILENCE: u64 = 2_500;
 
 /// An HTTP status, and a message for people.
 pub struct Refusal(pub u16, pub String);
@@ -91,6 +91,9 @@ impl Core {
         }
         if let SessionChange::Hold(id, _) | SessionChange::End(id) = change {
             sessions.stirred.extend(sessions.slots.get(id));
+        }
+        if let SessionChange::End(id) = change {
+            sessions.gaps.forget(*id);
         }
     }
 

@@ -12,6 +12,7 @@ mod polling;
 mod posting;
 mod queue;
 mod reading;
+mod resuming;
 mod routes;
 mod upkeep;
 
@@ -26,6 +27,7 @@ use self::polling::Poll;
 use self::queue::Queue;
 use self::reading::Reading;
 pub use self::routes::ROUTES;
+use self::resuming::Gaps;
 use crate::connection::ConnectionId;
 
 /// No supervisor counts its listeners this far.
@@ -98,6 +100,9 @@ pub struct Sessions {
     /// This node has just woken from a pause, in which its sessions may have moved.
     #[n(8)]
     wary_until: u64,
+    #[n(9)]
+    #[cbor(default)]
+    gaps: Gaps,
     /// Those that may have something to answer. Empty between steps.
     #[cbor(skip)]
     stirred: BTreeSet<Token>,

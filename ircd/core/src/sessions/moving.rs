@@ -1,21 +1,15 @@
 //! A session leaves its node, and another takes it over.
-//!
-//! The queue is lost with the node. What the client missed is made again from recent history, from
-//! the bookmark for the last message that it had.
 
 use ermine_ipc::clients::{Endpoint, Token};
-use ermine_network::{Action, AttachmentId, EventId, Holder, SessionChange, SessionId};
-use ermine_proto::{Line, Reply};
+use ermine_network::{Action, AttachmentId, Holder, SessionChange, SessionId};
 
 use super::answering::Refusal;
-use super::queue::{Queue, vector};
 use super::{Session, connection_of};
-use crate::caps::Caps;
-use crate::connection::{Phase, Receiver};
+use crate::Core;
+use crate::connection::Phase;
 use crate::context::Context;
 use crate::registration::Registration;
 use crate::services::honoured;
-use crate::{Core, announce};
 
 const MOVED: &str = "The session has moved to another server";
 /// Milliseconds between searches for sessions that have lost their node, at most.
@@ -159,49 +153,6 @@ impl Core {
         let unserved_for = stranded_for.or(node.and_then(|node| node.silent_for));
         unserved_for
             .is_some_and(|millis| millis > self.local.settings.limits.session_timeout.millis())
-    }
-
-    /// At the first poll after a move, puts what was missed before what has come since.
-    pub(super) fn catch_up_after(&mut self, slot: Token, after: u64) {
-        let session = self.local.sessions.by_slot.get_mut(&slot);
-        let Some((id, taken_at)) = session.and_then(|it| it.id.zip(it.taken_at.take())) else {
-            return;
-        };
-        let bookmarks = || self.network.session(id).into_iter().flat_map(|it| it.bookmarks());
-        let reached = bookmarks().filter(|it| it.number <= after).max_by_key(|it| it.number);
-        let seen = reached.or(bookmarks().next()).map_or(&taken_at, |bookmark| &bookmark.seen);
-        let (seen, taken_at) = (vector(seen.iter().copied()), vector(taken_at.iter().copied()));
-        // No number is given twice, not even one whose answer never arrived.
-        let last = bookmarks().map(|bookmark| bookmark.number).fold(after, u64::max);
-        let mut queue = Queue::following(last, seen.values().copied());
-        if reached.is_none() {
-            queue.dropped = bookmarks().next().map_or(0, |oldest| oldest.number);
-        }
-        let is_missed = |id: EventId| {
-            seen.get(&id.node).is_none_or(|seen| *seen < id)
-                && taken_at.get(&id.node).is_some_and(|latest| id <= *latest)
-        };
-        let (local, network) = (&self.local, &self.network);
-        let lines = local.out.capture(|| {
-            let Some(Holder { user, caps, .. }) = self.holder_of(slot) else { return };
-            let to = Receiver { id: connection_of(slot), caps: Caps::from(caps) };
-            let note = Line::new(local.name(), "NOTE").args(["*", "SESSION_RESUMED"]);
-            local.send(to, &note.text("What you missed follows, but for replies to your commands"));
-            if self.has_forgotten(user, is_missed) {
-                let lost = Reply::warn("*", "MESSAGES_LOST").arg("*");
-                let lost = lost.text("Some of it is too old to repeat; fetch it from the history");
-                local.send(to, &lost.to_line(local.name(), "*"));
-            }
-            for (channel, item) in self.missed_by_session(user, to, |item| is_missed(item.id)) {
-                announce::play(network, local, to, None, channel, &item);
-            }
-        });
-        let size = local.settings.limits.session_queue.0;
-        queue.push_all(&lines, local.now.wall, size);
-        if let Some(session) = self.local.sessions.by_slot.get_mut(&slot) {
-            session.queue.after(0).for_each(|(_, time, line)| queue.push(time, line, size));
-            session.queue = queue;
-        }
     }
 
     pub(crate) fn watch_for_stranded(&mut self) {

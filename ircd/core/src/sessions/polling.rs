@@ -44,7 +44,7 @@ impl Core {
         if after > MAX_NUMBER {
             return Err(beyond());
         }
-        self.catch_up_after(slot, after);
+        self.resume_session(slot, after)?;
         let session = self.local.sessions.stir(slot).ok_or_else(Refusal::no_session)?;
         let connection = self.local.connections.get(connection_of(slot));
         let is_repeat = after < session.queue.fetched;
