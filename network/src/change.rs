@@ -78,6 +78,8 @@ pub enum Change<'a> {
     Account(AccountId),
     /// A channel's registration is new or changed.
     Registered(&'a Channel),
+    /// A channel that had a registration has none any more.
+    Unregistered(&'a Channel),
     /// It is new, changed or gone.
     Rule(&'a RuleKey),
     Signal(&'a Signal),

@@ -133,6 +133,17 @@ fn a_late_joiner_gets_the_state_and_reaches_nodes_that_do_not_list_it() {
 }
 
 #[test]
+fn a_node_that_is_stopped_counts_as_away_only_while_it_is_listed() {
+    let mut net = Cluster::start(|site| site.set("mesh.split_after", "2s"));
+    net.nodes[2].ermine(&["stop"]).succeeds();
+    let a = &mut net.nodes[0];
+    wait_until("c to be away", || a.peer("c.test")["reachable"] == false);
+    a.site.list_peers(&net.identities[..2]);
+    a.ermine(&["reload"]).succeeds();
+    assert!(a.peer("c.test").is_null() && !a.peer("b.test").is_null());
+}
+
+#[test]
 fn a_stranger_gets_nothing() {
     let net = Cluster::start(|site| site);
     let (mut site, stranger) = Site::new().meshed("d");

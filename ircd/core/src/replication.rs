@@ -150,6 +150,7 @@ impl Core {
                 self.local.indexes.rules = RuleIndex::of(&self.network);
                 self.find_lapses();
                 self.watch_for_stranded();
+                self.note_sessions_at_joining();
                 self.local.history.take_as_delivered(self.log.latest_applied());
                 self.announce_self();
                 self.local.out.log("joined the network");
@@ -239,5 +240,14 @@ impl Core {
             status,
         };
         self.log.peers(self.local.now.into()).into_iter().map(describe).collect()
+    }
+
+    /// For the status and metrics. One that is out of reach counts only where it is listed, so
+    /// that removing a node ends its alerts.
+    pub fn watched_peers(&self) -> impl Iterator<Item = Peer> {
+        let listed = &self.local.settings.mesh.peers;
+        self.peers().into_iter().filter(|Peer { status, .. }| {
+            status.linked || status.reachable || listed.contains(&status.node.0)
+        })
     }
 }

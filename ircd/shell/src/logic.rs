@@ -79,6 +79,6 @@ impl Logic for Core {
     }
 
     fn peers(&self) -> Vec<Peer> {
-        Core::peers(self)
+        self.watched_peers().collect()
     }
 }

@@ -37,7 +37,7 @@ impl<L: Logic> Machine<L> {
             users: status.users as u64,
             channels: status.channels as u64,
             state_digest: status.state_digest,
-            peers: status.peers.into_iter().map(describe).collect(),
+            peers: self.core.peers().into_iter().map(describe).collect(),
             differing_settings: status.differing_settings,
         }
     }

@@ -103,6 +103,10 @@ impl Network {
                 self.garbage.emptied(channel);
             }
         }
+        let dropped = old.filter(|channel| self.registration_of(*channel).is_none());
+        if let Some(channel) = dropped.and_then(|channel| self.channel(channel)) {
+            observer.see(self, Change::Unregistered(channel));
+        }
         if let Some(channel) = new.and_then(|channel| self.channel(channel)) {
             observer.see(self, Change::Registered(channel));
         }

@@ -55,7 +55,7 @@ impl Announcer<'_> {
             Change::Metadata { owner: Owner::User(id), .. } => {
                 network.user(id).into_iter().for_each(save);
             }
-            Change::ChannelRenamed { channel, .. } => {
+            Change::ChannelRenamed { channel, .. } | Change::Unregistered(channel) => {
                 channel.members().filter_map(|(id, _)| network.user(id)).for_each(save);
             }
             Change::Modes(channel, _, changes)

@@ -126,7 +126,7 @@ impl Observer for Announcer<'_> {
         match change {
             Change::Attached(user, attachment) => self.attached(network, user, attachment),
             Change::Detaching(user, attachment, reason) => self.detaching(user, attachment, reason),
-            Change::AlwaysOn(_) | Change::LeftAccount(_) => {}
+            Change::AlwaysOn(_) | Change::LeftAccount(_) | Change::Unregistered(_) => {}
             Change::Services => self.local.follow_ups.push_back(FollowUp::ReviewServices),
             Change::Account(id) => self.local.follow_ups.push_back(FollowUp::ReviewAccount(id)),
             Change::Registered(channel) => {

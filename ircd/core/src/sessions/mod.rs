@@ -26,8 +26,8 @@ use self::answering::Answers;
 use self::polling::Poll;
 use self::queue::Queue;
 use self::reading::Reading;
-pub use self::routes::ROUTES;
 use self::resuming::Gaps;
+pub use self::routes::ROUTES;
 use crate::connection::ConnectionId;
 
 /// No supervisor counts its listeners this far.

@@ -308,6 +308,16 @@ fn a_private_channel_does_not_come_back_open_after_a_restart() {
 }
 
 #[test]
+fn nor_does_one_whose_registration_was_dropped() {
+    let (mut before, [ann, bob, _]) = founded();
+    ["JOIN #a", "NS SET ALWAYS-ON ON"].iter().for_each(|line| before.arrange(bob, line));
+    ["MODE #a +k key", "CS DROP #a"].iter().for_each(|line| before.arrange(ann, line));
+    let mut net = before.restarted();
+    let di = net.connect("di");
+    net.ask(di, "JOIN #a", &["475 di #a :*"]);
+}
+
+#[test]
 fn regaining_the_nick_of_ones_own_user_joins_it() {
     let (mut net, cy) = gone_out();
     let phone = net.connect("phone");
