@@ -20,7 +20,7 @@ use crate::store::{decode, write};
 const ROUND: usize = 512;
 /// How many items one commit removes. It is more than a batch can bring.
 const MAX_REMOVED: usize = 4096;
-const ROWS_AT_ONCE: usize = 256;
+pub(super) const ROWS_AT_ONCE: usize = 256;
 /// Milliseconds between complaints in the log.
 const QUIET: u64 = 60_000;
 

@@ -9,9 +9,11 @@ use ermine_storage::{Error, Write};
 
 use super::Archive;
 use super::tables::{
-    IDS, ITEMS, MARKERS, SHELVES, Summary, TOTALS, TOTALS_KEY, Totals, id_key, item_key, shelf_key,
+    IDS, ITEMS, MARKERS, SHELVES, Summary, TOTALS, TOTALS_KEY, Totals, id_key, item_key,
+    scan_items, shelf_key,
 };
-use crate::store::{get, write};
+use super::trimming::ROWS_AT_ONCE;
+use crate::store::{decode, get, write};
 
 /// One commit in the making.
 pub(super) struct Edit {
@@ -79,6 +81,26 @@ impl Archive<'_> {
         Ok(asked_for)
     }
 
+    /// After a failover thousands are offered again, and a database is a round trip away for each.
+    async fn stored_among(
+        &self,
+        shelf: Shelf,
+        mut stamps: &[Stamp],
+    ) -> Result<BTreeMap<Stamp, Item>, Error> {
+        let mut found = BTreeMap::new();
+        while let Some((&first, &last)) = stamps.first().zip(stamps.last()) {
+            let scan = scan_items(shelf, first, last.next(), false, stamps.len().min(ROWS_AT_ONCE));
+            let mut reached = last;
+            for (_, bytes) in self.storage.scan(scan).await? {
+                let item: Item = decode(ITEMS, &bytes)?;
+                reached = item.stamp().max(first);
+                found.extend(stamps.binary_search(&reached).is_ok().then_some((reached, item)));
+            }
+            stamps = &stamps[stamps.partition_point(|stamp| *stamp <= reached)..];
+        }
+        Ok(found)
+    }
+
     async fn shelve(
         &self,
         shelf: Shelf,
@@ -88,12 +110,12 @@ impl Archive<'_> {
         let stored: Option<Summary> = get(self.storage, SHELVES, &shelf_key(shelf)).await?;
         let mut summary = stored.unwrap_or(Summary { oldest_time: u64::MAX, ..Summary::default() });
         let former_size = summary.size;
+        let may_be_stored = |stamp: &Stamp| stored.is_some_and(|stored| *stamp <= stored.newest);
+        let stamps = Vec::from_iter(items.keys().copied().filter(may_be_stored));
+        let mut olds = self.stored_among(shelf, &stamps).await?;
         for (stamp, item) in items {
             let key = item_key(shelf, stamp);
-            let may_be_stored = stored.is_some_and(|stored| stamp <= stored.newest);
-            let old: Option<Item> =
-                if may_be_stored { get(self.storage, ITEMS, &key).await? } else { None };
-            match old {
+            match olds.remove(&stamp) {
                 Some(old) if item.kind != Kind::Redacted || old.kind == Kind::Redacted => continue,
                 Some(old) => summary.size = summary.size.saturating_sub(old.weight() as u64),
                 None => edit.writes.push(write(IDS, &id_key(shelf, item.id), Some(&item.clock))),

@@ -91,6 +91,18 @@ async fn pages_are_filtered_then_limited_whatever_the_order_and_repeats_of_stori
 }
 
 #[tokio::test]
+async fn what_is_offered_again_among_what_is_new_counts_once() {
+    let (mut ircd, _, [channel, _]) = scene().await;
+    let all = items(0..900);
+    // Room for each of them once.
+    let retention = Retention { size_each: 90_000, ..AMPLE };
+    for step in [7, 2, 50, 1, 1] {
+        ircd.shelve(retention, channel, &Vec::from_iter(all.iter().step_by(step).cloned())).await;
+    }
+    ircd.wait_for_rows("history", 900).await;
+}
+
+#[tokio::test]
 async fn the_oldest_go_when_a_limit_of_the_network_or_the_channel_is_passed() {
     let (mut ircd, [ann, _], [channel, private]) = scene().await;
     ircd.shelve(AMPLE, private, &items(0..2)).await;
