@@ -71,7 +71,7 @@ impl Process {
         let errands = Errands::start(storage, services.clone(), first.data_dir())?;
         loop {
             self.beat();
-            ensure!(services.status().has_changed().is_ok(), "they ended by a panic");
+            ensure_running(&services)?;
             if first_readable(&[self.control.as_fd()], Some(BEAT))?.is_none() {
                 continue;
             }
@@ -88,7 +88,11 @@ impl Process {
                         tracing::error!("ermine-services keeps its earlier settings: {error}");
                     }
                 }
-                (Command::Link, Some(socket)) => self.attend(services.attach(socket.into()))?,
+                (Command::Link, Some(socket)) => {
+                    let attached = self.attend(services.attach(socket.into()));
+                    ensure_running(&services)?;
+                    attached?;
+                }
                 (Command::Errand, Some(socket)) => errands.take(socket.into()),
                 (Command::Link | Command::Errand, None) => {}
                 (Command::Replace, binary) => {
@@ -123,6 +127,17 @@ impl Process {
             self.beaten = Instant::now();
         }
     }
+}
+
+/// sled's threads may hold a broken store's files for good, so it takes a new process to open them.
+fn ensure_running(services: &Services) -> anyhow::Result<()> {
+    let status = services.status();
+    let has_ended = status.has_changed().is_err();
+    if let Status::Broken(why) = &*status.borrow() {
+        bail!("{why}");
+    }
+    ensure!(!has_ended, "they ended by a panic");
+    Ok(())
 }
 
 fn parse(json: &str) -> anyhow::Result<ServicesSetup> {

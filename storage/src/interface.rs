@@ -43,6 +43,9 @@ pub enum Error {
     /// If it answers a commit, that may have taken effect or not.
     #[error("the store is out of reach: {0}")]
     Unreachable(String),
+    /// The commit may have taken effect or not. Every call fails until the store is opened anew.
+    #[error("{0}")]
+    Broken(String),
     #[error("this process does not lead the store, so it may not write")]
     NotLeader,
     #[error("{0} is in use by another process; stop that one first")]
@@ -67,8 +70,8 @@ pub trait Storage: Send + Sync {
     }
 
     /// Takes the lead, or confirms that this process still has it. The fence is greater each time
-    /// the lead is taken anew. None if another has it. Call it every second: a leader that does
-    /// not for five loses the lead to whoever asks.
+    /// the lead is taken anew. None if another has it. Call it every second: a leader that
+    /// makes no call of any kind for five loses the lead to whoever asks.
     async fn lead(&self) -> Result<Option<u64>, Error>;
 
     /// Gives up the lead, so that another need not wait for it.

@@ -25,6 +25,7 @@ mod proxies;
 mod reload;
 mod renewal;
 mod secrets;
+mod services_disks;
 mod services_failures;
 mod services_logins;
 mod services_network;

@@ -41,6 +41,8 @@ pub enum Status {
     StandingBy(String),
     Serving,
     Stopped,
+    /// They have stopped, since their store must be opened anew, for this reason.
+    Broken(String),
 }
 
 /// Services stop once every clone of this is dropped, but only [`Services::stop`] waits for that.

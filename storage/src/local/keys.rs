@@ -9,6 +9,21 @@ pub(crate) type Span = Range<Vec<u8>>;
 /// The store's own entries start with a zero byte, so they come before every table.
 pub(super) const FENCE: &[u8] = b"\0fence";
 pub(super) const COMMITS: &[u8] = b"\0commits";
+/// Followed by a table's name.
+const TALLY: &[u8] = b"\0tally ";
+
+pub(super) fn all_tallies() -> Span {
+    TALLY.into()..[TALLY, &[u8::MAX]].concat()
+}
+
+/// The key of the tally of the table that `key` is in.
+pub(super) fn tally_of(key: &[u8]) -> Vec<u8> {
+    TALLY.iter().chain(key.iter().take_while(|&&byte| byte != 0)).copied().collect()
+}
+
+pub(super) fn tallied_table(tally: &[u8]) -> String {
+    String::from_utf8_lossy(tally.strip_prefix(TALLY).unwrap_or_default()).into()
+}
 
 pub(super) fn all_tables() -> Span {
     vec![1]..vec![u8::MAX]

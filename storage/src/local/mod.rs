@@ -3,8 +3,10 @@
 mod folder;
 mod keys;
 mod memory;
+mod safety_copy;
 mod sled;
 mod snapshot;
+mod tallies;
 
 use std::sync::Arc;
 

@@ -5,7 +5,8 @@
 //! - After one failed write it fails for good, while its cache shows the lost change. So a commit
 //!   is refused while the disk is nearly full, and after a failure nothing is read.
 //! - It opens a damaged log by dropping all that follows the damage. So commits are counted both
-//!   inside it and in a file beside it, and the counts are compared.
+//!   inside it and in a file beside it, and the counts are compared. See also [`SafetyCopy`].
+//! - Or it drops a stretch in the middle of the log, which only the [`tallies`] show.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File, Permissions};
@@ -16,7 +17,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::folder::{Folder, await_lock, private_file, private_folder};
-use super::{Change, Engine, Entries, Span, keys};
+use super::safety_copy::SafetyCopy;
+use super::{Change, Engine, Entries, Span, keys, tallies};
 use crate::{Error, files};
 
 const CACHE_BYTES: u64 = 8 << 20;
@@ -80,7 +82,9 @@ impl Sled {
         for stale in folder.generations()?.into_iter().filter(|&other| other != number) {
             fs::remove_dir_all(folder.path_of(stale)).map_err(|error| folder.error(error))?;
         }
-        let store = Self::start(folder, Generation { number, path, keep: true })?;
+        let copy = current.and_then(|_| SafetyCopy::take(&folder, number, RESERVE));
+        let store = Self::start(folder.clone(), Generation { number, path, keep: true })?;
+        copy.into_iter().for_each(SafetyCopy::discard);
         if current.is_none() {
             store.folder.set_current(number)?;
         }
@@ -103,23 +107,34 @@ impl Sled {
         }
         files::sync(path).map_err(fail)?;
 
-        let mut count = [0; 8];
-        witness.read_at(&mut count, 0).map_err(fail)?;
         let synced_blobs = BTreeSet::new();
         let mut store =
             Self { db, log, witness, commits: 0, synced_blobs, failure: None, generation, folder };
         store.commits = store.counter(keys::COMMITS)?;
-        match u64::from_be_bytes(count).saturating_sub(store.commits) {
-            0 => Ok(store),
-            lost => Err(store.folder.damaged(&format!(
-                "it has lost its last {lost} changes (to go on without them, remove {})",
+        match store.loss()? {
+            None => Ok(store),
+            Some(loss) => Err(store.folder.damaged(&format!(
+                "{loss} (to go on without them, remove {})",
                 witness_path.display()
             ))),
         }
     }
 
+    /// With no count beside it, the store is new, or its operator has accepted what it holds.
+    fn loss(&mut self) -> Result<Option<String>, Error> {
+        let mut count = [0; 8];
+        if self.witness.read_at(&mut count, 0).map_err(|error| self.folder.error(error))? == 0 {
+            let tallies = tallies::afresh(self)?;
+            return if tallies.is_empty() { Ok(None) } else { self.apply(tallies).map(|()| None) };
+        }
+        Ok(match u64::from_be_bytes(count).saturating_sub(self.commits) {
+            0 => tallies::altered_table(self)?.map(|it| format!("its table {it} has lost changes")),
+            lost => Some(format!("it has lost its last {lost} changes")),
+        })
+    }
+
     fn db(&self) -> Result<&sled::Db, Error> {
-        self.failure.clone().map_or(Ok(&self.db), |why| Err(Error::Unreachable(why)))
+        self.failure.clone().map_or(Ok(&self.db), |why| Err(Error::Broken(why)))
     }
 
     fn sync_blobs(&mut self) -> io::Result<()> {
@@ -155,9 +170,9 @@ impl Sled {
 
     fn fail(&mut self, error: impl std::fmt::Display) -> Error {
         let root = self.folder.root.display();
-        let why = format!("a write to {root} failed ({error}); mend that and restart Ermine");
+        let why = format!("a write to {root} failed: {error}");
         self.failure = Some(why.clone());
-        Error::Unreachable(why)
+        Error::Broken(why)
     }
 }
 
@@ -178,8 +193,9 @@ impl Engine for Sled {
 
     fn apply(&mut self, changes: Vec<Change>) -> Result<(), Error> {
         self.db()?;
+        let tallies = tallies::following(self, &changes)?;
         let (mut batch, mut reserve, mut bytes) = (sled::Batch::default(), LAST_RESERVE, 0);
-        for (key, value) in changes {
+        for (key, value) in changes.into_iter().chain(tallies) {
             bytes += (key.len() + value.as_ref().map_or(0, Vec::len)) as u64;
             if value.is_some() && keys::is_in_table(&key) {
                 reserve = RESERVE;

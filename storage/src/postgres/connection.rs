@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 use tokio::task::AbortHandle;
-use tokio_postgres::error::SqlState;
+use tokio_postgres::error::{Severity, SqlState};
 use tokio_postgres::types::{FromSql, ToSql, Type};
 use tokio_postgres::{Client, Row};
 
@@ -57,8 +57,13 @@ fn explain(error: tokio_postgres::Error) -> Error {
         return Error::Unreachable(format!("{error}{cause}"));
     };
     let text = format!("PostgreSQL says {:?}", refusal.message());
+    // The plain severity is in the server's language. Past an error, a commit is in doubt.
+    let is_rolled_back = refusal.parsed_severity() == Some(Severity::Error);
     match refusal.code() {
-        &SqlState::DISK_FULL if refusal.severity() != "PANIC" => Error::Full,
+        &SqlState::DISK_FULL if is_rolled_back => Error::Full,
+        &SqlState::DATA_CORRUPTED | &SqlState::INDEX_CORRUPTED if is_rolled_back => {
+            Error::Other(format!("the database is damaged: {text}"))
+        }
         &SqlState::LOCK_NOT_AVAILABLE => locked(),
         // Missing rights, or tables that are not Ermine's: waiting does not help.
         code if code.code().starts_with("42") => Error::Other(text),

@@ -5,10 +5,12 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use tokio_postgres::types::Type;
 
-use super::connection::{CALL_TIMEOUT, Connection, FORMAT, column};
+use super::connection::{CALL_TIMEOUT, Connection, FORMAT, Pool, column};
 use crate::Error;
 
 /// Ends a session that holds the row past the lease while the server waits for its client, as
@@ -32,6 +34,12 @@ const TAKE: &str = "
     WHERE format = $4 AND (holder = $1 OR expires < clock_timestamp())
     RETURNING fence";
 
+const PROLONG: &str = "
+    UPDATE ermine_state SET expires = clock_timestamp() + interval '5 seconds'
+    WHERE holder = $1 AND fence = $2";
+/// A leader that is not busy takes the lead again sooner.
+const PROLONG_AFTER: Duration = Duration::from_millis(1500);
+
 const RELEASE: &str =
     "UPDATE ermine_state SET holder = NULL, expires = '-infinity' WHERE holder = $1";
 
@@ -40,12 +48,14 @@ pub(super) struct Lease {
     latest: AtomicI64,
     /// Fences up to this one are never used again.
     spent: AtomicI64,
+    renewed: Mutex<Instant>,
 }
 
 impl Lease {
     pub(super) fn new() -> Self {
         let holder = RandomState::new().hash_one(std::process::id()).cast_signed();
-        Self { holder, latest: AtomicI64::new(0), spent: AtomicI64::new(0) }
+        let renewed = Mutex::new(Instant::now());
+        Self { holder, latest: AtomicI64::new(0), spent: AtomicI64::new(0), renewed }
     }
 
     pub(super) fn fence(&self) -> Option<i64> {
@@ -60,7 +70,28 @@ impl Lease {
         self.spend(self.latest.load(SeqCst));
     }
 
+    /// Whether it was last renewed at least `age` ago. If so, that counts as now.
+    fn claim_renewal(&self, age: Duration) -> bool {
+        let mut renewed = self.renewed.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_due = renewed.elapsed() >= age;
+        if is_due {
+            *renewed = Instant::now();
+        }
+        is_due
+    }
+
+    /// For a leader in the midst of long work. If it lost the lead over that, so would its
+    /// successor, and so on for ever.
+    pub(super) async fn prolong(&self, pool: &Pool) {
+        if let Some(fence) = self.fence().filter(|_| self.claim_renewal(PROLONG_AFTER)) {
+            let parameters = [(&self.holder as _, Type::INT8), (&fence as _, Type::INT8)];
+            // A commit finds out for itself whether the lead still stands.
+            let _ = pool.with(async |db| db.query(PROLONG, &parameters, CALL_TIMEOUT).await).await;
+        }
+    }
+
     pub(super) async fn take(&self, connection: &Connection) -> Result<Option<u64>, Error> {
+        self.claim_renewal(Duration::ZERO);
         let (held, latest) = (self.fence(), self.latest.load(SeqCst));
         if held.is_none() {
             connection.query(EVICT, &[], CALL_TIMEOUT).await?;

@@ -76,6 +76,7 @@ impl Postgres {
     }
 
     async fn read(&self, sql: &str, parameters: &[Parameter<'_>]) -> Result<Vec<Entry>, Error> {
+        self.lease.prolong(&self.leasing).await;
         let rows =
             self.reading.with(async |db| db.query(sql, parameters, CALL_TIMEOUT).await).await;
         rows.map_err(busy)?.iter().map(|row| Ok((column(row, 0)?, column(row, 1)?))).collect()
@@ -152,6 +153,7 @@ impl Storage for Postgres {
     async fn commit(&self, writes: Vec<Write>) -> Result<(), Error> {
         writes.iter().try_for_each(Write::check)?;
         let fence = self.lease.fence().ok_or(Error::NotLeader)?;
+        self.lease.prolong(&self.leasing).await;
         self.writing.with(async |db| self.write(db, fence, &writes).await).await.map_err(busy)
     }
 

@@ -97,5 +97,6 @@ pub(super) async fn load(
         "UPDATE ermine_state SET fence = greatest(fence, $1), holder = NULL, expires = '-infinity'";
     db.query(vacate, &[(&rows.fence().cast_signed(), Type::INT8)], CALL_TIMEOUT).await?;
     lease.give_up();
-    db.script("ANALYZE ermine_entries; COMMIT", STATEMENT_TIMEOUT).await
+    // A vacuum holds the lock that this needs, and waiting for it would fail the whole restore.
+    db.script("ANALYZE (SKIP_LOCKED) ermine_entries; COMMIT", STATEMENT_TIMEOUT).await
 }

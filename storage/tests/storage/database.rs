@@ -5,7 +5,8 @@ use std::process::Command;
 use ermine_storage::{Error, backup, open, restore};
 
 use crate::place::{
-    CLUSTER, Place, assert_says, entries, entry, eventually, put, sql_client, take_lead, variable,
+    CLUSTER, Place, assert_says, entries, entry, eventually, put, remove, sql_client, take_lead,
+    variable,
 };
 
 on!(
@@ -13,10 +14,14 @@ on!(
     [
         one_of_many_leads_until_it_resigns,
         a_leader_stalled_in_a_transaction_is_replaced,
+        a_busy_leader_keeps_the_lead,
         an_abandoned_commit_ends_its_fence,
         a_restart_loses_nothing,
         a_newer_schema_is_left_alone,
         a_full_disk_refuses_the_whole_commit,
+        a_read_only_database_is_named_and_serves_again_once_it_is_writable,
+        damage_is_named,
+        a_restore_does_not_wait_for_a_vacuum,
         a_wrong_password_is_named_but_not_shown,
         sslmode_is_honoured,
     ]
@@ -53,6 +58,20 @@ async fn a_leader_stalled_in_a_transaction_is_replaced(place: Place) {
     assert!(matches!(old.commit(vec![put("a", "key", "old")]).await, Err(Error::NotLeader)));
     assert_eq!(entries(&old, "a").await, [entry("key", "new")]);
     assert_eq!(old.lead().await.unwrap(), Some(3));
+}
+
+async fn a_busy_leader_keeps_the_lead(place: Place) {
+    let (store, sql) = (place.lead().await, sql_client(&place.url).await);
+    let end = async || -> std::time::SystemTime {
+        sql.query_one("SELECT expires FROM ermine_state", &[]).await.unwrap().get(0)
+    };
+    let first = end().await;
+    eventually(async || {
+        store.get("a", b"key").await.unwrap();
+        (end().await > first).then_some(())
+    })
+    .await;
+    assert_eq!(store.lead().await.unwrap(), Some(1));
 }
 
 async fn an_abandoned_commit_ends_its_fence(place: Place) {
@@ -117,6 +136,45 @@ async fn a_full_disk_refuses_the_whole_commit(place: Place) {
     assert!(matches!(outcome, Err(Error::Full)));
     store.commit(vec![put("a", "kept", "")]).await.unwrap();
     assert_eq!(entries(&store, "a").await, [entry("kept", "")]);
+}
+
+async fn a_read_only_database_is_named_and_serves_again_once_it_is_writable(place: Place) {
+    let (store, sql) = (place.lead().await, sql_client(&place.url).await);
+    store.commit(vec![put("a", "old", "kept")]).await.unwrap();
+    store.resign().await.unwrap();
+    let name = place.url.rsplit_once('/').unwrap().1;
+    let alter = |to| format!("ALTER DATABASE {name} SET default_transaction_read_only = {to}");
+    sql.batch_execute(&alter("on")).await.unwrap();
+
+    let store = place.open().await;
+    assert_says(store.lead().await.unwrap_err(), "read-only");
+    assert!(matches!(store.commit(vec![remove("a", "old")]).await, Err(Error::NotLeader)));
+    sql.batch_execute(&alter("off")).await.unwrap();
+    take_lead(&store).await;
+    assert_eq!(entries(&store, "a").await, [entry("old", "kept")]);
+}
+
+async fn damage_is_named(place: Place) {
+    let (store, sql) = (place.lead().await, sql_client(&place.url).await);
+    store.commit(vec![put("a", "old", "kept")]).await.unwrap();
+    let spoil = "CREATE FUNCTION spoil() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN RAISE data_corrupted; END';
+        CREATE TRIGGER spoil AFTER INSERT ON ermine_entries EXECUTE FUNCTION spoil()";
+    sql.batch_execute(spoil).await.unwrap();
+    assert_says(store.commit(vec![put("a", "old", "lost")]).await.unwrap_err(), "is damaged");
+    assert_eq!(entries(&store, "a").await, [entry("old", "kept")]);
+    sql.batch_execute("DELETE FROM ermine_state").await.unwrap();
+    assert_says(store.lead().await.unwrap_err(), "is damaged");
+}
+
+async fn a_restore_does_not_wait_for_a_vacuum(place: Place) {
+    let (store, sql) = (place.lead().await, sql_client(&place.url).await);
+    store.commit(vec![put("a", "key", "saved")]).await.unwrap();
+    backup(&*store, &place.path("backup")).await.unwrap();
+    store.commit(vec![put("a", "key", "later")]).await.unwrap();
+    sql.batch_execute("BEGIN; LOCK ermine_entries IN SHARE UPDATE EXCLUSIVE MODE").await.unwrap();
+    restore(&*store, &place.path("backup"), true).await.unwrap();
+    assert_eq!(entries(&store, "a").await, [entry("key", "saved")]);
 }
 
 async fn a_wrong_password_is_named_but_not_shown(mut place: Place) {

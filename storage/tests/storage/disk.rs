@@ -1,11 +1,12 @@
 //! The files of a sled store.
 
 use std::fs;
+use std::ops::Bound::Unbounded;
 use std::os::unix::fs::PermissionsExt;
 
-use ermine_storage::Error;
+use ermine_storage::{Error, Scan};
 
-use crate::place::{Place, assert_says, entries, entry, put, take_lead};
+use crate::place::{Place, assert_says, entries, entry, files_in, put, remove, take_lead};
 
 async fn closed_store() -> Place {
     let place = Place::sled().await;
@@ -47,6 +48,7 @@ async fn damage_is_reported() {
     let cases = [
         ("generation-0/db", alter),
         ("generation-0/db", |bytes| bytes.clear()),
+        ("generation-0/db", |bytes| bytes.truncate(100)),
         ("generation-0/db", |bytes| bytes.fill(0xa5)),
         ("generation-0/conf", |bytes| bytes.fill(0xa5)),
         ("current", |bytes| bytes.clear()),
@@ -58,7 +60,78 @@ async fn damage_is_reported() {
         let mut bytes = fs::read(&file).unwrap();
         damage(&mut bytes);
         fs::write(&file, bytes).unwrap();
+        let before = files_in(&place.path("store"));
         assert_says(place.refusal().await, "damaged");
-        assert!(place.path("store/generation-0/db").exists());
+        assert!(files_in(&place.path("store")) == before, "{name}");
     }
+}
+
+/// Several of sled's segments long, with a value that gets a file of its own.
+async fn well_used_store() -> Place {
+    let place = Place::sled().await;
+    let store = place.lead().await;
+    for number in 0..60_u8 {
+        let mut writes =
+            Vec::from_iter((0..20).map(|key| put("a", [number % 50, key], [number; 1500])));
+        writes.push(remove("a", [number / 2, 0]));
+        writes.extend((number == 30).then(|| put("a", "large", vec![7; 600_000])));
+        store.commit(writes).await.unwrap();
+    }
+    place
+}
+
+#[tokio::test]
+async fn no_damage_goes_unnoticed_and_a_refusal_changes_no_file() {
+    let place = well_used_store().await;
+    let folder = place.path("store");
+    let sound = files_in(&folder);
+    let expected = entries(&place.open().await, "a").await;
+    let (log, mut refusals) = (folder.join("generation-0/db"), 0);
+    let blobs = Vec::from_iter(sound.keys().filter(|it| it.parent().unwrap().ends_with("blobs")));
+    for seed in 0..16 {
+        let (mut random, mut files) = (fastrand::Rng::with_seed(seed), sound.clone());
+        let bytes = files.get_mut(&log).unwrap();
+        let at = random.usize(..bytes.len());
+        match seed % 4 {
+            0 => bytes.truncate(at),
+            1 => bytes[at] ^= 1,
+            2 => bytes[at..].iter_mut().take(4096).for_each(|byte| *byte = 0),
+            _ => _ = files.remove(*random.choice(&blobs).unwrap()),
+        }
+        fs::remove_dir_all(folder.join("generation-0")).unwrap();
+        fs::create_dir_all(folder.join("generation-0/blobs")).unwrap();
+        files.iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
+
+        let all = Scan { table: "a", from: Unbounded, to: Unbounded, backwards: false, limit: !0 };
+        match ermine_storage::open(&place.url, place.folder.path()).await {
+            Ok(store) => match store.scan(all).await {
+                Ok(found) => assert!(found == expected, "seed {seed} went unnoticed"),
+                Err(error) => assert_says(error, "damaged"),
+            },
+            Err(error) => {
+                assert_says(error, "damaged");
+                assert!(files_in(&folder) == files, "seed {seed} changed the files");
+                refusals += 1;
+            }
+        }
+    }
+    assert!(refusals > 0);
+}
+
+#[tokio::test]
+async fn an_operator_can_accept_a_loss() {
+    let place = well_used_store().await;
+    let log = place.path("store/generation-0/db");
+    let mut bytes = fs::read(&log).unwrap();
+    let last_value = bytes.windows(99).position(|window| window == [59; 99]).unwrap();
+    bytes[last_value] ^= 1;
+    fs::write(&log, bytes).unwrap();
+    let count = place.path("store/generation-0/commits");
+    assert_says(place.refusal().await, &format!("remove {}", count.display()));
+
+    fs::remove_file(count).unwrap();
+    place.lead().await.commit(vec![put("a", "later", "kept")]).await.unwrap();
+    let store = place.open().await;
+    assert_eq!(store.get("a", &[49, 1]).await.unwrap().unwrap(), [49; 1500]);
+    assert_eq!(store.get("a", b"later").await.unwrap().unwrap(), b"kept");
 }

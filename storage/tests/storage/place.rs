@@ -1,7 +1,9 @@
 //! A new, empty store of each kind, and short ways to use one.
 
+use std::collections::BTreeMap;
+use std::fs;
 use std::ops::Bound::Unbounded;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -106,6 +108,18 @@ pub async fn entries(store: &Store, table: &'static str) -> Vec<Entry> {
 
 pub fn entry(key: &str, value: &str) -> Entry {
     (key.into(), value.into())
+}
+
+/// Every file under `folder`, with its content.
+pub fn files_in(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let mut files = BTreeMap::new();
+    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        match path.is_dir() {
+            true => files.extend(files_in(&path)),
+            false => _ = files.insert(path.clone(), fs::read(path).unwrap()),
+        }
+    }
+    files
 }
 
 #[track_caller]

@@ -1,6 +1,8 @@
 //! Stores whose process is killed or paused. That process is this program, given a role.
 
 use std::io::{BufRead, BufReader, Lines};
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{ChildStdout, Command, Stdio};
 
@@ -8,7 +10,9 @@ use async_trait::async_trait;
 use ermine_storage::{Error, Row, Rows, backup, restore};
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::place::{Place, Store, assert_says, entries, entry, numbered, put, take_lead, variable};
+use crate::place::{
+    Place, Store, assert_says, entries, entry, files_in, numbered, put, take_lead, variable,
+};
 
 on!([sled, postgres], [acknowledged_commits_survive_sigkill, a_killed_restore_changes_nothing]);
 
@@ -19,9 +23,13 @@ struct Child(std::process::Child, Lines<BufReader<ChildStdout>>);
 
 impl Child {
     fn start(place: &Place, role: &str, shell_setup: &str) -> Self {
-        let mut child = Command::new("sh")
-            .args(["-c", &format!("{shell_setup} exec \"$0\" --exact --nocapture {STAGE}")])
-            .arg(std::env::current_exe().unwrap())
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("{shell_setup} exec \"$0\" --exact --nocapture {STAGE}")]);
+        Self::spawn(place, role, shell.arg(std::env::current_exe().unwrap()))
+    }
+
+    fn spawn(place: &Place, role: &str, command: &mut Command) -> Self {
+        let mut child = command
             .envs([("ERMINE_TEST_ROLE", role), ("ERMINE_TEST_URL", &place.url)])
             .current_dir(place.folder.path())
             .stdout(Stdio::piped())
@@ -113,10 +121,33 @@ async fn a_failed_write_loses_nothing_acknowledged() {
     // A limit on the size of files fails a write as a full disk does.
     let mut child = Child::start(&place, "writer", "trap '' XFSZ; ulimit -f 400;");
     let (last, error) = child.ending(0);
-    assert_says(error, "mend that and restart");
+    assert_says(error, "Broken(\"a write to ./store failed");
     assert!(last > 0);
     assert_eq!(child.report(), None);
     check_log(&place.lead().await, last).await;
+}
+
+#[tokio::test]
+async fn a_store_that_cannot_be_written_is_named_and_left_alone() {
+    const NOBODY: u32 = 65534;
+    let place = Place::sled().await;
+    place.lead().await.commit(vec![put("a", "old", "kept")]).await.unwrap();
+    let before = files_in(&place.path("store"));
+    let chmod = |mode| Command::new("chmod").args(["-R", mode]).arg(place.path("store")).status();
+    assert!(chmod("a=rX").unwrap().success());
+    std::fs::set_permissions(place.folder.path(), PermissionsExt::from_mode(0o755)).unwrap();
+
+    // Root may write anything. By this path, another user need not get into the build's folder.
+    let mut writer = Command::new("/proc/self/exe");
+    if rustix::process::geteuid().is_root() {
+        writer.uid(NOBODY).gid(NOBODY);
+    }
+    writer.args(["--exact", "--nocapture", STAGE]);
+    let (_, error) = Child::spawn(&place, "writer", &mut writer).ending(0);
+    assert!(chmod("u+w").unwrap().success());
+    assert_says(error, "cannot use ./store: Permission denied");
+    assert!(files_in(&place.path("store")) == before);
+    assert_eq!(entries(&place.lead().await, "a").await, [entry("old", "kept")]);
 }
 
 async fn acknowledged_commits_survive_sigkill(place: Place) {

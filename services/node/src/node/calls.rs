@@ -126,7 +126,7 @@ impl Node {
             match self.commit(decision.change, Some(receipt)).await {
                 Ok(()) => {}
                 Err(StoreError::Full) if decision.change_is_optional => {}
-                Err(StoreError::Unreachable(_) | StoreError::NotLeader) => {
+                Err(StoreError::Unreachable(_) | StoreError::Broken(_) | StoreError::NotLeader) => {
                     self.calls.in_doubt = Some(id);
                     return;
                 }

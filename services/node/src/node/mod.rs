@@ -51,6 +51,8 @@ pub struct Node {
     offered: Option<Offer>,
     /// An activation may cross a newer offer, and so ask for too little.
     has_unpublished: bool,
+    /// Why the store answers nothing any more.
+    breakage: Option<String>,
     next_sweep: u64,
     upkeep: Upkeep,
     calls: Calls,
@@ -84,6 +86,7 @@ impl Node {
             link: None,
             offered: None,
             has_unpublished: false,
+            breakage: None,
             next_sweep: 0,
             upkeep: Upkeep::default(),
             calls: Calls::new(pool),
@@ -95,7 +98,7 @@ impl Node {
         seconds.set_missed_tick_behavior(MissedTickBehavior::Delay);
         seconds.tick().await;
         self.lead().await;
-        loop {
+        while self.breakage.is_none() {
             self.offer();
             tokio::select! {
                 _ = seconds.tick() => {
@@ -121,9 +124,9 @@ impl Node {
                 },
             }
         }
-        let status = self.status.clone();
+        let (status, breakage) = (self.status.clone(), self.breakage.take());
         self.stop().await;
-        status.send_replace(Status::Stopped);
+        status.send_replace(breakage.map_or(Status::Stopped, Status::Broken));
     }
 
     async fn stop(self) {
@@ -169,6 +172,10 @@ impl Node {
         let fence = match self.storage.lead().await {
             Ok(Some(fence)) => fence,
             Ok(None) => return self.withdraw("another services process leads the store".into()),
+            Err(StoreError::Broken(why)) => {
+                self.breakage = Some(why.clone());
+                return self.withdraw(why);
+            }
             Err(cause) => return self.withdraw(cause.to_string()),
         };
         match &self.contents {
