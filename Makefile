@@ -4,8 +4,8 @@ CARGO_TARGET_DIR ?= target
 # Always the whole workspace: one package alone has other features, and would rebuild its dependencies.
 BUILD = cargo build --release --locked --bins
 
-.PHONY: run cluster deb test test-slow simulate fuzz bench bench-history
-.PHONY: test-interop test-clients test-postgres test-atheme test-vectors
+.PHONY: run cluster deb test test-slow simulate soak fuzz bench bench-history
+.PHONY: test-interop test-clients test-postgres test-disks test-atheme test-vectors
 .PHONY: test-browser test-curl test-deploy test-install
 
 # Builds and starts a server. Options go in ARGS: make run ARGS="--config FILE"
@@ -44,7 +44,13 @@ fuzz:
 	cargo build --locked --bins
 	"$(CARGO_TARGET_DIR)/debug/fuzz" --out "$(CARGO_TARGET_DIR)/findings" $(ARGS)
 
-test-interop: test-clients test-vectors test-postgres test-atheme test-browser test-curl test-deploy test-install
+# Three nodes under faults for 30 minutes: make soak ARGS="--minutes 5 --seed 7"
+# ERMINE names another binary, and then nothing is built.
+soak:
+	$(if $(ERMINE),,$(BUILD))
+	exec python3 tests/soak/soak.py --ermine "$(or $(ERMINE),$(CARGO_TARGET_DIR)/release/ermine)" $(ARGS)
+
+test-interop: test-clients test-vectors test-postgres test-disks test-atheme test-browser test-curl test-deploy test-install
 
 # Installs Debian's WeeChat, irssi and tmux if they are missing.
 test-clients:
@@ -57,6 +63,11 @@ test-postgres:
 	tests/interop/postgres cargo test --locked --package ermine-storage -- --ignored
 	tests/interop/postgres cargo test --locked --package ermine --test program -- \
 		--ignored --test-threads 1 services_postgres::
+
+# Mounts small file systems in a namespace of its own.
+test-disks:
+	unshare --map-root-user --mount \
+		cargo test --locked --package ermine --test program -- --ignored services_disks::
 
 # Installs Debian's atheme-services if it is missing.
 test-atheme:
