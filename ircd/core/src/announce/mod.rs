@@ -17,7 +17,7 @@ use ermine_proto::{Line, Reply};
 pub use self::channels::{introduce, names, rejoin, spell, topic};
 pub use self::playback::play;
 pub use self::signals::is_silenced;
-pub use self::speech::{apparent_source, speak};
+pub use self::speech::{apparent_source, command_of, message_head, speak};
 use crate::connection::Receiver;
 use crate::local::Local;
 use crate::modes::user::BOT;

@@ -5,9 +5,8 @@ use ermine_network::{Action, ChannelId, Message, Network, Target, User, UserUpda
 use ermine_proto::Line;
 
 use super::speech::tags_of;
-use super::{Announcer, apparent_source, speak};
+use super::{Announcer, apparent_source, command_of, message_head, speak};
 use crate::caps::Caps;
-use crate::commands::{command_of, message_head};
 use crate::connection::Receiver;
 use crate::history::{Body, Entry};
 use crate::local::Local;

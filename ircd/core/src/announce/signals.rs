@@ -7,9 +7,8 @@ use ermine_proto::numerics::{RPL_KNOCK, RPL_UMODEGMSG};
 use ermine_proto::{Line, mask};
 
 use super::speech::tags_of;
-use super::{Announcer, apparent_source, source, speak};
+use super::{Announcer, apparent_source, message_head, source, speak};
 use crate::caps::Caps;
-use crate::commands::message_head;
 use crate::connection::{Invitation, Receiver};
 use crate::modes::channel::Rank;
 use crate::modes::user::WALLOPS;

@@ -1,11 +1,38 @@
 //! A message as the lines that each receiver can read.
 
-use ermine_network::{Message, MessageKind};
+use ermine_network::{Message, MessageKind, Network, Target};
 use ermine_proto::{Line, mask};
 
 use crate::caps::Caps;
 use crate::connection::Receiver;
+use crate::modes::channel;
 use crate::outbox::{Outbox, Tags};
+
+pub fn command_of(kind: MessageKind) -> &'static str {
+    match kind {
+        MessageKind::Privmsg => "PRIVMSG",
+        MessageKind::Notice => "NOTICE",
+        MessageKind::Tagmsg => "TAGMSG",
+    }
+}
+
+/// A message's line up to its text. None if the target has gone.
+pub fn message_head(
+    network: &Network,
+    source: &str,
+    kind: MessageKind,
+    to: Target,
+) -> Option<Line> {
+    let line = Line::new(source, command_of(kind));
+    Some(match to {
+        Target::User(user) => line.arg(network.user(user)?.nick()),
+        Target::Channel(id, None) => line.arg(&network.channel(id)?.name),
+        Target::Channel(id, Some(letter)) => {
+            let (_, symbol) = channel::prefixes().find(|prefix| prefix.0 == letter)?;
+            line.arg(format_args!("{symbol}{}", network.channel(id)?.name))
+        }
+    })
+}
 
 /// `head` is the message's line up to its text, and `tags` are those of the message as a whole.
 pub fn speak(

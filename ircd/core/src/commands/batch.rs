@@ -5,9 +5,11 @@ use ermine_proto::numerics::ERR_NOTEXTTOSEND;
 use ermine_proto::{Reply, clip, formatting};
 use minicbor::{Decode, Encode};
 
-use super::message::{channel_target, client_tags, hushed, message_head, say, user_target};
+use super::message::{client_tags, hushed, say};
+use super::recipients::{channel_target, user_target};
 use super::squery::service_named;
 use super::{Args, Command};
+use crate::announce::message_head;
 use crate::caps::Caps;
 use crate::context::{Context, Outcome};
 use crate::outbox::Label;

@@ -3,7 +3,7 @@ use ermine_proto::numerics::{
     ERR_NEEDMOREPARAMS, ERR_USERONCHANNEL, RPL_ENDOFINVITELIST, RPL_INVITELIST, RPL_INVITING,
 };
 
-use super::message::{pass_barrier, tell_if_away};
+use super::recipients::{pass_barrier, tell_if_away};
 use super::{Args, Command};
 use crate::context::{Context, Outcome};
 use crate::policy;

@@ -2,9 +2,10 @@ use ermine_network::{Message, MessageKind};
 use ermine_proto::names::Nick;
 use ermine_proto::{Reply, clip};
 
-use super::message::{channel_target, client_tags, message_head, say};
+use super::message::{client_tags, say};
+use super::recipients::channel_target;
 use super::{Args, Command};
-use crate::announce::apparent_source;
+use crate::announce::{apparent_source, message_head};
 use crate::context::{Context, Outcome, no_such_channel};
 use crate::modes::channel::Rank;
 use crate::policy;
