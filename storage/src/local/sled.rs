@@ -76,6 +76,7 @@ impl Sled {
         let current = folder.current()?;
         let number = current.unwrap_or(0);
         let path = folder.path_of(number);
+        SafetyCopy::recover(&folder, number).map_err(|error| folder.error(error))?;
         if current.is_some() && !path.join("db").exists() {
             return Err(folder.damaged("its data file is missing"));
         }
@@ -84,7 +85,7 @@ impl Sled {
         }
         let copy = current.and_then(|_| SafetyCopy::take(&folder, number, RESERVE));
         let store = Self::start(folder.clone(), Generation { number, path, keep: true })?;
-        copy.into_iter().for_each(SafetyCopy::discard);
+        copy.map_or(Ok(()), SafetyCopy::discard).map_err(|error| folder.error(error))?;
         if current.is_none() {
             store.folder.set_current(number)?;
         }
@@ -123,14 +124,16 @@ impl Sled {
     /// With no count beside it, the store is new, or its operator has accepted what it holds.
     fn loss(&mut self) -> Result<Option<String>, Error> {
         let mut count = [0; 8];
-        if self.witness.read_at(&mut count, 0).map_err(|error| self.folder.error(error))? == 0 {
-            let tallies = tallies::afresh(self)?;
-            return if tallies.is_empty() { Ok(None) } else { self.apply(tallies).map(|()| None) };
+        let read = self.witness.read_at(&mut count, 0).map_err(|error| self.folder.error(error))?;
+        if let lost @ 1.. = u64::from_be_bytes(count).saturating_sub(self.commits) {
+            return Ok(Some(format!("it has lost its last {lost} changes")));
         }
-        Ok(match u64::from_be_bytes(count).saturating_sub(self.commits) {
-            0 => tallies::altered_table(self)?.map(|it| format!("its table {it} has lost changes")),
-            lost => Some(format!("it has lost its last {lost} changes")),
-        })
+        if read > 0 && tallies::exist(self)? {
+            let table = tallies::altered_table(self)?;
+            return Ok(table.map(|it| format!("its table {it} has lost changes")));
+        }
+        let tallies = tallies::afresh(self)?;
+        if tallies.is_empty() { Ok(None) } else { self.apply(tallies).map(|()| None) }
     }
 
     fn db(&self) -> Result<&sled::Db, Error> {

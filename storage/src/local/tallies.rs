@@ -3,10 +3,10 @@
 //! sled passes over damage in the middle of its log without a word. Entries are then missing or
 //! have older values, and only this sum shows it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Change, Engine, keys};
-use crate::{Entry, Error};
+use crate::Error;
 
 /// Reading a greater table would hold up the start for seconds.
 const MAX_CHECKED_ENTRIES: u64 = 250_000;
@@ -25,6 +25,19 @@ fn checksum(key: &[u8], value: &[u8]) -> u64 {
 }
 
 impl Tally {
+    /// For a table that cannot be read. It is too great to be compared.
+    const UNKNOWN: Self = Self { entries: 1 << 62, sum: 0 };
+
+    /// None if a part of it cannot be read.
+    fn of(engine: &impl Engine, table: &str) -> Option<Self> {
+        let mut found = Self::default();
+        for entry in engine.range(keys::table(table)).ok()? {
+            let (key, value) = entry.ok()?;
+            found.add(&key, &value);
+        }
+        Some(found)
+    }
+
     fn decode(bytes: &[u8]) -> Self {
         let both = u128::from_be_bytes(bytes.try_into().unwrap_or_default());
         Self { entries: (both >> 64) as u64, sum: both as u64 }
@@ -66,17 +79,23 @@ pub(super) fn following(engine: &impl Engine, changes: &[Change]) -> Result<Vec<
     Ok(as_changes(tallies))
 }
 
+pub(super) fn exist(engine: &impl Engine) -> Result<bool, Error> {
+    Ok(engine.range(keys::all_tallies())?.next().is_some())
+}
+
 /// The tallies that make whatever the tables hold count as right.
 pub(super) fn afresh(engine: &impl Engine) -> Result<Vec<Change>, Error> {
-    let mut tallies = BTreeMap::new();
-    for entry in engine.range(keys::all_tallies())? {
-        tallies.insert(entry?.0, Tally::default());
+    let tallied = engine.range(keys::all_tallies())?.map(|entry| entry.map(|(key, _)| key));
+    let mut names: BTreeSet<_> = tallied.collect::<Result<_, _>>()?;
+    let mut rest = keys::all_tables();
+    while let Some(Ok((key, _))) = engine.range(rest.clone())?.next() {
+        let name = keys::tally_of(&key);
+        rest.start = keys::table(&keys::tallied_table(&name)).end.max(keys::after(key));
+        names.insert(name);
     }
-    for entry in engine.range(keys::all_tables())? {
-        let (key, value) = entry?;
-        tallies.entry(keys::tally_of(&key)).or_default().add(&key, &value);
-    }
-    Ok(as_changes(tallies))
+    let tally = |name: &[u8]| Tally::of(engine, &keys::tallied_table(name));
+    let tallies = names.iter().map(|name| (name.clone(), tally(name).unwrap_or(Tally::UNKNOWN)));
+    Ok(as_changes(tallies.collect()))
 }
 
 /// The first table that differs from its tally. One that cannot be read passes, since it gives
@@ -88,9 +107,7 @@ pub(super) fn altered_table(engine: &impl Engine) -> Result<Option<String>, Erro
         if expected.entries > MAX_CHECKED_ENTRIES {
             continue;
         }
-        let mut found = Tally::default();
-        let add = |entry: Result<Entry, _>| entry.map(|(key, value)| found.add(&key, &value));
-        if engine.range(keys::table(&table))?.try_for_each(add).is_ok() && found != expected {
+        if Tally::of(engine, &table).is_some_and(|found| found != expected) {
             return Ok(Some(table));
         }
     }

@@ -8,9 +8,15 @@ use ermine_storage::{Error, Scan};
 
 use crate::place::{Place, assert_says, entries, entry, files_in, put, remove, take_lead};
 
+/// sled's threads work on for a moment after it is dropped, and hold its lock until they end.
+fn await_closing(place: &Place) {
+    fs::File::open(place.path("store/generation-0/db")).unwrap().lock().unwrap();
+}
+
 async fn closed_store() -> Place {
     let place = Place::sled().await;
     place.lead().await.commit(vec![put("a", "key", "a telling value")]).await.unwrap();
+    await_closing(&place);
     place
 }
 
@@ -77,6 +83,8 @@ async fn well_used_store() -> Place {
         writes.extend((number == 30).then(|| put("a", "large", vec![7; 600_000])));
         store.commit(writes).await.unwrap();
     }
+    drop(store);
+    await_closing(&place);
     place
 }
 
@@ -98,6 +106,7 @@ async fn no_damage_goes_unnoticed_and_a_refusal_changes_no_file() {
             2 => bytes[at..].iter_mut().take(4096).for_each(|byte| *byte = 0),
             _ => _ = files.remove(*random.choice(&blobs).unwrap()),
         }
+        await_closing(&place);
         fs::remove_dir_all(folder.join("generation-0")).unwrap();
         fs::create_dir_all(folder.join("generation-0/blobs")).unwrap();
         files.iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
@@ -134,4 +143,65 @@ async fn an_operator_can_accept_a_loss() {
     let store = place.open().await;
     assert_eq!(store.get("a", &[49, 1]).await.unwrap().unwrap(), [49; 1500]);
     assert_eq!(store.get("a", b"later").await.unwrap().unwrap(), b"kept");
+}
+
+#[tokio::test]
+async fn a_loss_can_be_accepted_though_another_table_cannot_be_read() {
+    let place = Place::sled().await;
+    let store = place.lead().await;
+    for (table, filling) in [("a", 1), ("b", 2), ("c", 3), ("d", 4), ("e", 5), ("f", 6)] {
+        for part in 0..20 {
+            let writes = (0..10).map(|key| put(table, [part, key], [filling; 1500]));
+            store.commit(writes.collect()).await.unwrap();
+        }
+    }
+    drop(store);
+    // This opening writes a snapshot, and so the next one reads only the end of the log.
+    drop(place.open().await);
+    await_closing(&place);
+    let generation = place.path("store/generation-0");
+    let mut log = fs::read(generation.join("db")).unwrap();
+    log.chunks_mut(500).filter(|chunk| *chunk == [2; 500]).for_each(|chunk| chunk[0] = 0);
+    fs::write(generation.join("db"), log).unwrap();
+    fs::remove_file(generation.join("commits")).unwrap();
+    for _ in 0..2 {
+        let store = place.open().await;
+        assert_says(store.get("b", &[10, 5]).await.unwrap_err(), "damaged");
+        assert_eq!(entries(&store, "e").await.len(), 200);
+    }
+}
+
+#[tokio::test]
+async fn a_store_without_tallies_is_given_them() {
+    let place = closed_store().await;
+    let db = sled::open(place.path("store/generation-0")).unwrap();
+    assert!(db.remove(b"\0tally a").unwrap().is_some());
+    db.flush().unwrap();
+    drop(db);
+    place.lead().await.commit(vec![put("a", "later", "kept")]).await.unwrap();
+    assert_eq!(entries(&place.open().await, "a").await.len(), 2);
+}
+
+#[tokio::test]
+async fn an_opening_that_was_killed_is_undone_from_its_copy() {
+    let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap();
+    for (boot, leaves_a_wreck) in [(boot.trim(), true), ("earlier", false)] {
+        let place = closed_store().await;
+        let (original, copy) = (place.path("store/generation-0"), format!("store/safety-{boot}"));
+        fs::rename(&original, place.path(&copy)).unwrap();
+        if leaves_a_wreck {
+            fs::create_dir(&original).unwrap();
+            fs::write(original.join("db"), "overwritten").unwrap();
+        }
+        assert_eq!(entries(&place.open().await, "a").await, [entry("key", "a telling value")]);
+        assert_eq!(fs::read_dir(place.path("store")).unwrap().count(), 3);
+    }
+}
+
+#[tokio::test]
+async fn a_copy_from_before_a_power_cut_is_not_trusted() {
+    let place = closed_store().await;
+    fs::create_dir(place.path("store/safety-earlier")).unwrap();
+    assert_eq!(entries(&place.open().await, "a").await, [entry("key", "a telling value")]);
+    assert!(!place.path("store/safety-earlier").exists());
 }
