@@ -6,6 +6,7 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
+use std::time::Duration;
 
 use hickory_resolver::config::{NameServerConfig, ResolverOpts};
 use hickory_resolver::net::DnsHandle;
@@ -26,6 +27,8 @@ const MAX_NAMES: usize = 3;
 const MAX_ALIASES: usize = 8;
 /// As many as the C library uses.
 const MAX_SERVERS: usize = 3;
+/// How long "no such name" from a later server waits for the first, which may know private zones.
+const HEAD_START: Duration = Duration::from_millis(500);
 /// hickory sends an unanswered query three times, each from a socket that stays open.
 const SOCKETS_PER_SERVER: u32 = 3;
 
@@ -100,8 +103,15 @@ impl Client {
 
     /// Asks all servers at once. One that fails leaves the question to the others.
     async fn first_answer(&self, query: Query) -> Option<DnsResponse> {
-        let requests = self.servers.iter().map(|server| {
-            server.lookup(query.clone(), DnsRequestOptions::default()).first_answer()
+        let requests = self.servers.iter().enumerate().map(|(place, server)| {
+            let request = server.lookup(query.clone(), DnsRequestOptions::default()).first_answer();
+            async move {
+                let outcome = request.await;
+                if place > 0 && outcome.as_ref().is_err_and(|error| error.is_no_records_found()) {
+                    tokio::time::sleep(HEAD_START).await;
+                }
+                outcome
+            }
         });
         let mut requests = JoinSet::from_iter(requests);
         loop {

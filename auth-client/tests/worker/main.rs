@@ -182,6 +182,14 @@ async fn a_silent_server_costs_only_its_own_half_of_the_answer() {
 }
 
 #[tokio::test]
+async fn a_later_server_that_knows_no_such_name_does_not_overrule_the_first() {
+    let first = servers::slow_dns(confirmed("a.example", CLIENT), Duration::from_millis(50)).await;
+    let nameservers = vec![first, servers::dns(Vec::new()).await];
+    let mut worker = Worker::with(Config { nameservers, ident_port: 0 });
+    assert_eq!(worker.find(Lookup { ident: false, ..lookup(1) }).await.0.unwrap(), "a.example");
+}
+
+#[tokio::test]
 async fn a_slow_server_is_heard_despite_a_silent_and_a_refusing_one() {
     let silent = UdpSocket::bind("127.0.0.1:0").await.unwrap();
     // Later than hickory waits by default.
