@@ -1,5 +1,7 @@
 //! What a handler works with.
 
+use std::cell::Cell;
+
 use ermine_network::{Action, Channel, EventId, Member, Network, User, UserId, UserUpdate};
 use ermine_proto::numerics::{
     ERR_NOSUCHCHANNEL, ERR_NOSUCHNICK, ERR_NOTONCHANNEL, ERR_NOTREGISTERED, ERR_USERNOTINCHANNEL,
@@ -22,6 +24,8 @@ const LIST_ENTRIES_PER_LINE: usize = 400;
 pub struct Context<'a> {
     pub core: &'a mut Core,
     id: ConnectionId,
+    /// A page of a listing has looked at as many entries as it may.
+    pub has_searched: Cell<bool>,
 }
 
 impl Core {
@@ -33,7 +37,8 @@ impl Core {
 
 impl<'a> Context<'a> {
     pub fn new(core: &'a mut Core, id: ConnectionId) -> Option<Self> {
-        core.local.connections.get(id).is_some().then_some(Self { core, id })
+        core.local.connections.get(id)?;
+        Some(Self { core, id, has_searched: Cell::new(false) })
     }
 
     pub fn id(&self) -> ConnectionId {

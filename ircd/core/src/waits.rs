@@ -117,6 +117,10 @@ impl Context<'_> {
             Listing::Rules(listing) => listing.send_page(self),
             Listing::Metadata(listing) => listing.send_page(self),
         };
+        // A search that finds little has no long reply to pay for.
+        if self.has_searched.take() {
+            self.spend(1);
+        }
         if has_more {
             self.wait_for(Awaited::Drain(Some(listing)));
         }
@@ -146,6 +150,7 @@ impl Context<'_> {
         let mut room = (self.page_size() / 600).clamp(1, 256);
         for (scanned, entry) in entries.enumerate() {
             if room == 0 || scanned == MAX_SCANNED {
+                self.has_searched.set(room > 0);
                 return true;
             }
             room -= usize::from(send(entry));

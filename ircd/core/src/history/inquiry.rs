@@ -7,9 +7,10 @@ use ermine_calls::history::{Ask, Item, Kind, Page, Reader, Shelf, Stretch, Told}
 use ermine_ipc::lookup::RequestId;
 use ermine_network::EventId;
 use ermine_proto::Reply;
+use ermine_proto::names::ChannelName;
 use minicbor::{Decode, Encode};
 
-use super::view::reader;
+use super::view::{parties_of, reader};
 use super::{Playback, Selection, View};
 use crate::context::{Context, Outcome};
 use crate::waits::{Awaited, Listing};
@@ -17,6 +18,8 @@ use crate::{Core, commands};
 
 /// Milliseconds after which a command does without the store.
 pub const PATIENCE: u64 = 2_000;
+/// A question about private talk unpacks all of it, and this many bytes count as a line.
+const UNPACKED_PER_LINE: usize = 512 << 10;
 
 #[derive(Clone, Debug, Encode, Decode)]
 pub enum Goal {
@@ -47,6 +50,11 @@ pub struct Inquiry {
 
 impl Inquiry {
     pub fn begin(cx: &mut Context<'_>, target: &str, goal: Goal) -> Outcome {
+        if !target.starts_with(ChannelName::PREFIX) {
+            let size_of = |own| cx.local().history.recent.private_size(own);
+            let size: usize = parties_of(cx.user()?).into_iter().map(size_of).sum();
+            cx.spend((size / UNPACKED_PER_LINE) as u32);
+        }
         Self { target: target.into(), goal, named: None, shelf: None }.run(cx, None, true)
     }
 

@@ -4,6 +4,7 @@
 //! reader who sorts the mailbox into conversations.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 
 use ermine_calls::history::{Item, Party};
 use ermine_ipc::frame;
@@ -83,6 +84,35 @@ impl Mailbox {
         self.slots.push_back(Slot { clock, len });
     }
 
+    /// Puts a mark in the place of the item with its stamp. False if there is none.
+    pub fn redact(&mut self, other: Party, mark: &Item) -> bool {
+        let Some((place, item)) = self.locate(other, mark) else { return false };
+        let (mut bytes, mut encoded) = (Vec::from(std::mem::take(&mut self.packed.0)), Vec::new());
+        frame::encode(mark, &mut encoded);
+        self.slots[place].len = self.slots[place].len - item.len() + encoded.len();
+        bytes.splice(item, encoded);
+        self.packed.0 = bytes.into();
+        self.tidy_size = self.tidy_size.min(self.size());
+        true
+    }
+
+    /// The slot and the bytes of the item with the same stamp. It reads none that is older.
+    fn locate(&mut self, other: Party, like: &Item) -> Option<(usize, Range<usize>)> {
+        let (bytes, mut end) = (self.packed.0.make_contiguous(), 0_usize);
+        for (place, slot) in self.slots.iter().enumerate() {
+            let start = end;
+            end = start.checked_add(slot.len)?;
+            let mut decoder = Decoder::new(bytes.get(start..end)?);
+            if slot.clock >= like.clock && decoder.decode::<Address>().ok()?.other == other {
+                let item = start + decoder.position()..end;
+                if decoder.decode::<Item>().ok()?.stamp() == like.stamp() {
+                    return Some((place, item));
+                }
+            }
+        }
+        None
+    }
+
     /// Offers each address with the bytes of its item.
     fn read(&self, mut take: impl FnMut(Address<'_>, &[u8])) {
         let (front, back) = self.packed.0.as_slices();
@@ -126,7 +156,7 @@ impl Mailbox {
         self.size() / 2 > self.tidy_size.max(max_size)
     }
 
-    /// Packs it anew, less what was redacted, is past its bounds, or is talk with `erased`.
+    /// Packs it anew, less what is past its bounds or is talk with `erased`.
     pub fn tidy(&mut self, max_size: usize, erased: Option<Party>) {
         let mut conversations = self.conversations(max_size);
         conversations.retain(|other, _| Some(*other) != erased);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ermine_calls::history::{Item, Kind, Party};
+use ermine_calls::history::{Item, Party};
 use ermine_network::{ChannelId, Table, UserId};
 use minicbor::{Decode, Encode};
 
@@ -75,10 +75,22 @@ impl Recent {
         let former = mailbox.size();
         mailbox.push(&Address { other, partner }, item, &mut self.scratch);
         self.size = self.size.saturating_sub(former) + mailbox.size();
-        // What is redacted must leave the memory, and not only be hidden.
-        if item.kind == Kind::Redacted || mailbox.is_due_for_tidying(max_size) {
+        if mailbox.is_due_for_tidying(max_size) {
             self.tidy(owner, max_size, None);
         }
+    }
+
+    /// What is redacted leaves the memory, and is not only hidden. False if it was not there.
+    pub fn redact_private(&mut self, (owner, other): (Party, Party), mark: &Item) -> bool {
+        let Some(mailbox) = self.mailboxes.get_mut(&owner) else { return false };
+        let former = mailbox.size();
+        let was_held = mailbox.redact(other, mark);
+        self.size = self.size.saturating_sub(former) + mailbox.size();
+        was_held
+    }
+
+    pub fn private_size(&self, owner: Party) -> usize {
+        self.mailboxes.get(&owner).map_or(0, Mailbox::size)
     }
 
     fn tidy(&mut self, owner: Party, max_size: usize, erased: Option<Party>) {

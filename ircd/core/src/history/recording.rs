@@ -195,9 +195,10 @@ impl Local {
         for own in author.into_iter().flat_map(parties_of) {
             for other in account.map(Party::Account).into_iter().chain([Party::User(other)]) {
                 for (owner, other) in [(own, other), (other, own)] {
-                    let talk = self.private_talk(owner).remove(&other);
-                    let is_held = talk.is_some_and(|it| it.at(mark.stamp()).is_some());
-                    if is_held || shelf_of(network, Key::Private(owner, other)).is_some() {
+                    let key = Key::Private(owner, other);
+                    if self.history.recent.redact_private((owner, other), &mark) {
+                        self.offer_to_store(network, key, &mark);
+                    } else if shelf_of(network, key).is_some() {
                         self.keep_private(network, (owner, other), None, &mark);
                     }
                 }

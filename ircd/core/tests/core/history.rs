@@ -3,7 +3,7 @@
 use ermine_proto::Message;
 use ermine_proto::time::iso8601;
 
-use crate::sim::{Client, Sim};
+use crate::sim::{Client, Sim, checkpoint};
 
 impl Sim {
     /// The texts of the messages that the client has yet to read.
@@ -299,4 +299,22 @@ fn private_talk_is_bounded_by_conversation_by_owner_and_in_all() {
         net.say(*guest, &format!("guest{}", place - 1), "more");
     }
     assert_eq!(net.past(guests[0], "LATEST ann * 99"), "");
+}
+
+#[test]
+fn a_private_message_that_is_redacted_leaves_the_memory_and_its_neighbours_stay() {
+    let mut net = Sim::new();
+    let [ann, bob, cy] = net.connect_all(["ann", "bob", "cy"]);
+    net.say(cy, "bob", "before");
+    let [_, (id, _), _] = ["one", "regretted", "three"].map(|text| net.say(ann, "bob", text));
+    net.say(cy, "bob", "after");
+    net.arrange(ann, "CAP REQ draft/message-redaction");
+    let is_held = |net: &Sim| checkpoint(&net.core).windows(9).any(|it| it == b"regretted");
+    assert!(is_held(&net));
+    net.send(ann, &format!("REDACT bob {id}"));
+    assert!(!is_held(&net));
+    net.restore();
+    assert_eq!(net.past(bob, "LATEST ann * 9"), "one three");
+    assert_eq!(net.past(ann, "LATEST bob * 9"), "one three");
+    assert_eq!(net.past(bob, "LATEST cy * 9"), "before after");
 }

@@ -172,6 +172,37 @@ fn a_long_answer_counts_against_the_flood_limit() {
 }
 
 #[test]
+fn a_long_search_goes_by_pages_and_each_counts_as_a_line() {
+    let mut net = Sim::new();
+    let ann = net.connect("ann");
+    for owner in 0..41 {
+        let client = net.connect(&format!("owner{owner}"));
+        (0..100).for_each(|n| net.arrange(client, &format!("JOIN #{owner}-{n}")));
+    }
+    net.reload(|settings| settings.limits = Limits::default());
+    net.advance(10_000);
+    net.send(ann, "LIST #40-9?");
+    assert_eq!(net.read(ann).len(), 1);
+    assert_eq!(net.read_pages(ann).len(), 11);
+    pings(&mut net, ann, 30);
+    assert_eq!(net.read(ann).len(), 26);
+}
+
+#[test]
+fn whoever_has_much_private_talk_unpacked_pays_for_it() {
+    let mut net = Sim::with(|settings| settings.history.recent_size_each.0 = 2 << 20);
+    let [ann, bob] = net.connect_all(["ann", "bob"]);
+    net.enable(bob, "message-tags");
+    (0..270).for_each(|_| net.arrange(bob, &format!("@+a={} PRIVMSG ann :hi", "a".repeat(4_000))));
+    net.arrange(bob, "PRIVMSG ann :short");
+    net.reload(|settings| settings.limits = Limits::default());
+    net.advance(10_000);
+    net.answer(ann, "CHATHISTORY LATEST bob * 1");
+    pings(&mut net, ann, 30);
+    assert_eq!(net.read(ann).len(), 27);
+}
+
+#[test]
 fn joining_sixty_channels_at_once_is_only_slowed() {
     let names: Vec<_> = (0..60).map(|n| format!("#c{n}")).collect();
     for per_line in [1, 60] {
