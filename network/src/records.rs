@@ -167,7 +167,7 @@ impl Permissions {
         ("halfop", Self::HALFOP, "gets +h on joining, and uses VOICE and DEVOICE on anyone"),
         ("voice", Self::VOICE, "gets +v on joining, and uses VOICE and DEVOICE on oneself"),
         ("topic", Self::TOPIC, "sets the topic despite the topic lock"),
-        ("invite", Self::INVITE, "joins despite the modes i, k, l and j, and uses INVITE"),
+        ("invite", Self::INVITE, "joins despite the modes i, k, l, j and R, and uses INVITE"),
         ("unban", Self::UNBAN, "uses UNBAN"),
         ("akick", Self::AKICK, "keeps the AKICK list, and is exempt from it"),
         ("access", Self::ACCESS, "gives and takes roles"),

@@ -381,7 +381,9 @@ impl Log {
 
     fn awake_at(&self, now: Time) -> u64 {
         // A running node is called at least once a period, so most of a longer gap was a pause.
-        self.awake + now.steady.saturating_sub(self.now.steady).min(2 * self.config.period())
+        let step = now.steady.saturating_sub(self.now.steady).min(2 * self.config.period());
+        // Deadlines are added to it, so even one from a damaged checkpoint must leave room.
+        self.awake.min(u64::MAX / 2) + step
     }
 
     fn since(&self, waking_time: u64) -> u64 {
@@ -393,7 +395,7 @@ impl Log {
     }
 
     fn seal(&mut self, body: Body) -> Vec<u8> {
-        self.serial += 1;
+        self.serial = self.serial.saturating_add(1);
         let (from, serial, network) = (self.me, self.serial, self.network);
         minicbor::to_vec(Packet { format: FORMAT, from, serial, network, body: Some(body) })
             .unwrap_or_default()

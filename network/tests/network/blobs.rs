@@ -44,3 +44,17 @@ fn only_the_last_four_blobs_are_held() {
     (0..6).for_each(|n| want(&mut cluster, 0, &[n]));
     assert_eq!(cluster[0].diary.blobs, [[2], [3], [4], [5]]);
 }
+
+#[test]
+fn a_download_past_its_limit_is_never_taken() {
+    let mut cluster = Cluster::formed(2, &[(0, 1)], &config());
+    let blob = vec![7; (16 << 20) + 1];
+    cluster[0].log.hold_blob(blob.clone());
+    cluster.tape = Some(Vec::new());
+    want(&mut cluster, 1, &blob);
+    cluster.run_until("a second try", 20_000, |cluster| {
+        let sent = cluster.tape.iter().flatten().map(|(_, packet)| packet.len());
+        sent.sum::<usize>() > blob.len() + (1 << 20)
+    });
+    assert!(cluster[1].diary.blobs.is_empty());
+}

@@ -1,6 +1,6 @@
 //! Damaged, oversized and unknown packets.
 
-use ermine_network::{Action, BadPacket, Message, Network, Signal, Step, UserId};
+use ermine_network::{Action, BadPacket, Message, Network, NodeId, Signal, Step, UserId};
 use fastrand::Rng;
 use minicbor::Decoder;
 use minicbor::data::Type;
@@ -160,6 +160,42 @@ fn no_damage_to_a_packet_panics_or_stalls_the_log() {
             assert!(node.log.next_deadline().is_none_or(|due| due >= node.now.steady));
         }
     });
+}
+
+#[test]
+fn no_number_in_a_checkpoint_overflows_the_log() {
+    let (cluster, _) = conversation();
+    let (checkpoint, mut node) = (cluster[0].checkpoint(), pair().nodes.remove(0));
+    let (mut decoder, mut loaded) = (Decoder::new(&checkpoint), 0);
+    while let Ok(kind) = decoder.datatype() {
+        let start = decoder.position();
+        match kind {
+            Type::Array => _ = decoder.array(),
+            Type::Map => _ = decoder.map(),
+            _ => decoder.skip().unwrap(),
+        }
+        if !matches!(kind, Type::U8 | Type::U16 | Type::U32 | Type::U64) {
+            continue;
+        }
+        for edge in [0, u32::MAX.into(), u64::MAX] {
+            let edge = minicbor::to_vec(edge).unwrap();
+            let damaged = [&checkpoint[..start], &edge, &checkpoint[decoder.position()..]].concat();
+            let Ok(state) = minicbor::decode(&damaged) else { continue };
+            ((node.log, node.network), node.now, loaded) = (state, cluster[0].now, loaded + 1);
+            for _ in 0..3 {
+                carry_on(&mut node);
+                node.now.steady += SPLIT_AFTER;
+            }
+        }
+    }
+    assert!(loaded > 100);
+}
+
+#[test]
+fn nodes_past_what_a_network_holds_are_ignored() {
+    let mut node = pair().nodes.remove(0);
+    (100..700).for_each(|it| node.log.link(node.now, NodeId(it), true, &mut node.outbox));
+    assert_eq!(node.log.peers(node.now).len(), 511);
 }
 
 #[test]

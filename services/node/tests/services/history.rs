@@ -91,6 +91,25 @@ async fn pages_are_filtered_then_limited_whatever_the_order_and_repeats_of_stori
 }
 
 #[tokio::test]
+async fn a_question_reads_only_so_many_rows_and_bytes() {
+    let (mut ircd, _, [channel, private]) = scene().await;
+    let (start, mut unwanted, mut large) = (items(0..1).remove(0), items(0..10_100), items(0..9));
+    for item in &mut unwanted {
+        (item.kind, item.time, item.clock) =
+            (Kind::Event, start.time, start.clock + item.id.sequence);
+    }
+    unwanted[0].kind = Kind::Words;
+    large.iter_mut().for_each(|item| item.content = vec![0; 64 << 10]);
+    for batch in unwanted.chunks(1_000) {
+        ircd.shelve(AMPLE, channel, batch).await;
+    }
+    ircd.shelve(AMPLE, private, &large).await;
+    assert!(ircd.page(channel, Stretch::latest(9)).await.is_empty());
+    assert_eq!(ircd.page(channel, Stretch { backwards: false, ..Stretch::latest(1) }).await, [0]);
+    assert_eq!(ircd.page(private, Stretch::latest(9)).await, [8, 7, 6, 5, 4]);
+}
+
+#[tokio::test]
 async fn what_is_offered_again_among_what_is_new_counts_once() {
     let (mut ircd, _, [channel, _]) = scene().await;
     let all = items(0..900);
