@@ -60,12 +60,13 @@ impl Core {
     }
 
     /// A user is as secure as its weakest connection, and an account's password makes no operator.
+    /// Nor does it stay one without a connection.
     pub(crate) fn fit_modes_to_connections(&mut self, id: UserId, has_new_one: bool) {
         let Some(user) = self.network.user(id) else { return };
         let is_secure = user.attachments().iter().all(|attachment| attachment.is_secure);
         let mut changes =
             Vec::from_iter((has_new_one || !is_secure).then_some((SECURE, is_secure)));
-        if has_new_one || user.attachments().len() > 1 {
+        if has_new_one || user.attachments().len() != 1 {
             changes.extend([(OPERATOR, false), (SERVER_NOTICES, false)]);
         }
         changes.retain(|&(letter, on)| user.has_mode(letter) != on);

@@ -47,6 +47,10 @@ impl Core {
             cx.review_nick(false);
             self.fit_modes_to_connections(id, false);
         } else {
+            // One whose connections are only out of reach is left to their nodes.
+            if self.network.user(id).is_some_and(|user| user.attachments().is_empty()) {
+                self.fit_modes_to_connections(id, false);
+            }
             self.uphold_account_bans(id);
             self.end_trespass(id);
             let channels = self.network.user(id).map(|user| user.channels().to_vec());

@@ -111,6 +111,18 @@ fn an_accounts_password_makes_no_operator_before_or_after_oper() {
 }
 
 #[test]
+fn an_always_on_user_is_no_operator_once_its_connection_has_gone() {
+    let (mut net, [ann, cy]) = at_home();
+    net.arrange(ann, "NS SET ALWAYS-ON ON");
+    net.make_operator(ann);
+    let is_operator =
+        |net: &mut Sim| net.answer(cy, "WHOIS ann").iter().any(|it| fits("313 **", it));
+    assert!(is_operator(&mut net));
+    net.hang_up(ann);
+    assert!(!is_operator(&mut net));
+}
+
+#[test]
 fn a_connection_without_tls_takes_the_user_out_of_channels_that_need_it() {
     let mut net = Sim::served();
     let [ann, plain] = [net.open_tls(None), net.open()];
