@@ -1,4 +1,5 @@
 use ermine_network::Action;
+use ermine_proto::clip;
 use ermine_proto::numerics::ERR_CANTKILLSERVER;
 
 use super::{Args, Command};
@@ -16,7 +17,8 @@ fn kill(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
         return Err(ERR_CANTKILLSERVER);
     }
     let (victim, killer) = (cx.user_named(args.get(0))?, cx.user()?.as_actor());
-    let reason = args.clipped(1, lengths::REASON).unwrap_or_else(|| "No reason given".into());
+    let reason = args.rest(1).unwrap_or_else(|| "No reason given".into());
+    let reason = clip(&reason, lengths::REASON).to_owned();
     let (user, mask) = (victim.id, victim.as_actor().mask);
     cx.audit("kill", &mask, Some(&reason));
     cx.emit(Action::Quit { user, reason, killer: Some(killer) });

@@ -10,7 +10,7 @@ pub const WALLOPS: Command =
         .min_params(1);
 
 fn wallops(cx: &mut Context<'_>, args: Args<'_>) -> Outcome {
-    let (by, text) = (cx.user()?.as_actor(), args.get(0).to_owned());
+    let (by, text) = (cx.user()?.as_actor(), args.rest(0).unwrap_or_default());
     cx.audit("wallops", &text, None);
     cx.emit(Action::Signal(Signal::Wallops { by, text }));
     Ok(())

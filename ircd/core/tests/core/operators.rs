@@ -104,8 +104,8 @@ fn kill_disconnects_and_is_logged() {
     net.expect_only(ann, &[":bob!* QUIT :Killed (cy (Spam\x1b))"]);
     assert_eq!(net.core.pending_requests(), []);
     assert_eq!(net.out.log[1], "kill by admin (cy!~cy@10.0.0.3): bob!~bob@10.0.0.2 (Spam\u{fffd})");
-    net.send(cy, "KILL cy :Me");
-    net.expect_closed(cy, "Killed (cy (Me))");
+    net.send(cy, "KILL cy Me too");
+    net.expect_closed(cy, "Killed (cy (Me too))");
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn wallops_reach_mode_w() {
     let (mut net, [ann, bob, cy]) = scene("+n");
     net.make_operator(ann);
     net.arrange(cy, "MODE cy +w");
-    net.ask(ann, "WALLOPS :Hi all", &[":ann!* WALLOPS :Hi all"]);
+    net.ask(ann, "WALLOPS Hi all", &[":ann!* WALLOPS :Hi all"]);
     net.expect_only(cy, &[":ann!* WALLOPS :Hi all"]);
     net.expect_only(bob, &[]);
 }
