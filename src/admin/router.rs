@@ -101,10 +101,12 @@ async fn guard(
     mut request: Request,
     next: Next,
 ) -> Result<Response, Rejection> {
-    let unknown =
-        || Rejection::new(StatusCode::UNAUTHORIZED, "give a token as `Authorization: Bearer`");
-    let bearer = bearer(&request).ok_or_else(unknown)?;
-    let token = Tokens::load(&relay.data_dir())?.identify(bearer).ok_or_else(unknown)?;
+    let refusal = |why| Rejection::new(StatusCode::UNAUTHORIZED, why);
+    let bearer =
+        bearer(&request).ok_or_else(|| refusal("give a token as `Authorization: Bearer`"))?;
+    let token = Tokens::load(&relay.data_dir())?.identify(bearer);
+    let token =
+        token.ok_or_else(|| refusal("this machine has no such token, or it was revoked"))?;
     if token.access != Access::Full && !request.method().is_safe() {
         return Err(Rejection::new(StatusCode::FORBIDDEN, "the token is read-only"));
     }

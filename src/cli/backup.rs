@@ -6,7 +6,7 @@ use std::path::{self, Path};
 
 use anyhow::{Context, bail, ensure};
 
-use super::store::{Store, block_on};
+use super::store::{Store, block_on, warn_if_new};
 use crate::errand::Errand;
 
 pub fn backup(config: Option<&Path>, file: &Path) -> anyhow::Result<()> {
@@ -46,6 +46,7 @@ pub fn restore(config: Option<&Path>, file: &Path, replace: bool) -> anyhow::Res
     let Store::Idle(setup) = Store::reach(config)? else {
         bail!("the running server is using the store; end it with `ermine stop` first");
     };
+    warn_if_new(&setup)?;
     let summary = block_on(async {
         Ok(ermine_storage::restore(&*setup.open_store().await?, file, replace).await?)
     })?;

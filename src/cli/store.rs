@@ -1,7 +1,7 @@
 //! How subcommands reach the store: through the running services, or directly if none run.
 
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{self, Write};
 use std::net::Shutdown;
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixStream;
@@ -29,12 +29,36 @@ pub fn change(config: Option<&Path>, change: Change) -> anyhow::Result<()> {
     match Store::reach(config)? {
         Store::Served(services) => services.ask(&Errand::Change(change)).map(drop),
         Store::Idle(setup) => block_on(async {
+            warn_if_new(&setup)?;
             let services = setup.start(setup.open_store().await?).await?;
             let outcome = change.make(&services).await;
             services.stop().await;
             outcome
         }),
     }
+}
+
+/// A command that is run in the wrong folder would otherwise seem to have worked.
+pub fn warn_if_new(setup: &ServicesSetup) -> io::Result<()> {
+    if setup.storage_url.0 != "sled:" || setup.data_dir().exists() {
+        return Ok(());
+    }
+    let place = setup.data_dir().display();
+    writeln!(
+        io::stderr(),
+        "warning: making a new store in {place}; for another server's, give --config"
+    )
+}
+
+/// Call it before making files in a data folder.
+pub fn require_own(data_dir: &Path) -> anyhow::Result<()> {
+    let owner = fs::metadata(data_dir).map(|folder| folder.uid());
+    ensure!(
+        owner.ok().is_none_or(|owner| owner == rustix::process::geteuid().as_raw()),
+        "{} is another user's; run this as that user, so that the server can read what it writes",
+        data_dir.display()
+    );
+    Ok(())
 }
 
 pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
@@ -55,13 +79,9 @@ impl Store {
         );
         let url = &config.services.storage_url.0;
         ensure!(url != "memory:", "the store `memory:` exists only while the server runs");
-        let owner = fs::metadata(&config.data_dir).map(|folder| folder.uid());
-        ensure!(
-            !url.starts_with("sled:")
-                || owner.ok().is_none_or(|owner| owner == rustix::process::geteuid().as_raw()),
-            "{} is another user's; run this as that user, so that the server can read what it writes",
-            config.data_dir.display()
-        );
+        if url.starts_with("sled:") {
+            require_own(&config.data_dir)?;
+        }
         Ok(Self::Idle(Box::new(config.services)))
     }
 }

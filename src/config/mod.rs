@@ -227,7 +227,7 @@ impl Config {
         let (cause, remedy) = match cause.kind() {
             io::ErrorKind::AddrInUse => (
                 "it is already in use".into(),
-                "stop the program that holds it, or choose another port",
+                "stop the program that holds it, even if that is this server, or choose another port",
             ),
             io::ErrorKind::PermissionDenied => (
                 "permission denied".into(),

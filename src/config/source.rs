@@ -110,6 +110,9 @@ impl Source {
                 Some(odd) if !odd.is_ascii() => {
                     format!("retype the character U+{:04X} in plain ASCII", u32::from(odd))
                 }
+                Some('[') if cause.contains("duplicate") => {
+                    "put these keys under the heading that is already there".into()
+                }
                 _ => r#"write each key once, as key = "text""#.into(),
             };
             self.origins(&[]).error(

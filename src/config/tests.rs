@@ -79,6 +79,7 @@ fn each_fault_names_the_file_the_key_and_the_remedy_but_no_secret() {
         (&TLS_PORT.repeat(2), "listen[2].address", "named twice"),
         ("[server]\npassword = x31337", "line 2 (password)", "not valid TOML"),
         ("[server]\npassword: 31337==", "line 2", "not valid TOML"),
+        ("[mesh]\n[log]\n[mesh]", "line 3", "under the heading that is already there"),
         ("server.name =\u{a0}'a.b'", "line 1 (server.name)", "U+00A0"),
         ("server.password = 31337", "server.password", "text in quotes"),
         ("server.name = 'irc'", "server.name", "with a dot"),
@@ -195,6 +196,10 @@ fn durations_and_sizes_are_read_as_people_write_them_unless_they_are_ambiguous()
         );
     }
     assert_eq!(limits("ping_timeout", "0.5").unwrap().ping_timeout.millis(), 500);
+    for (value, shown) in [("'90 days'", "90d"), ("'25h'", "1day 1h")] {
+        let span = limits("contact_interval", value).unwrap().contact_interval;
+        assert_eq!(serde_json::to_value(span).unwrap(), shown);
+    }
     assert_says(limits("ping_timeout", "'5M'"), &["limits.ping_timeout", "minutes or months"]);
     for value in ["'1:30'", "'1,5h'", "-1", "inf", "''", "true"] {
         assert_says(limits("ping_timeout", value), &["limits.ping_timeout", "\"90s\""]);

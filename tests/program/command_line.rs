@@ -189,3 +189,28 @@ fn hash_password_hides_typing_and_restores_the_terminal() {
         assert_eq!(&screen, b"$", "the password was shown");
     }
 }
+
+#[test]
+fn id_makes_no_key_in_another_users_folder() {
+    let site = Site::new();
+    let folder = site.path("ermine-data");
+    if rustix::process::geteuid().is_root() {
+        fs::create_dir(&folder).unwrap();
+        std::os::unix::fs::chown(&folder, Some(65_534), None).unwrap();
+    } else {
+        std::os::unix::fs::symlink("/usr", &folder).unwrap();
+    }
+    site.ermine(&["id"]).fails_with(&["ermine-data", "another user's"]);
+    assert!(!folder.join("mesh.key").exists());
+}
+
+#[test]
+fn a_command_that_makes_a_new_store_says_where() {
+    let (server, site) = (Site::new().start(), Site::new());
+    server.ermine(&["backup", "saved"]).succeeds();
+    let file = server.site.path("saved");
+    let restore = || site.ermine(&["restore", "--replace", file.to_str().unwrap()]).stderr;
+    let warning = restore();
+    assert!(warning.contains("a new store in") && warning.contains("ermine-data"), "{warning}");
+    assert_eq!(restore(), "");
+}

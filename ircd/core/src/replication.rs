@@ -181,6 +181,14 @@ impl Core {
             self.begin_group("netsplit", event.id.node);
         }
         self.enact(event);
+        if let Action::Announce(NodeInfo { name, .. }) = &event.action
+            && event.id.node != self.local.node
+            && name.eq_ignore_ascii_case(self.local.name())
+        {
+            self.warn_operators(&format!(
+                "another node is called {name} too; give each its own server.name"
+            ));
+        }
         if may_split {
             self.local.follow_ups.push_back(FollowUp::ReviewAccountsUsers);
             self.local.out.end_group();

@@ -82,7 +82,14 @@ impl Span {
 
 impl Serialize for Span {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(&humantime::format_duration(self.0))
+        const DAY: u64 = 86_400;
+        // The library would write 90 days as "2months 29days 2h 52m 48s".
+        match self.0.as_secs() / DAY {
+            days @ 1..100_000 if self.0 == Duration::from_secs(days * DAY) => {
+                serializer.collect_str(&format_args!("{days}d"))
+            }
+            _ => serializer.collect_str(&humantime::format_duration(self.0)),
+        }
     }
 }
 

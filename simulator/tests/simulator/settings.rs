@@ -79,3 +79,13 @@ fn operator_hashes_reach_other_nodes_but_are_in_no_event() {
     assert!(leaks.all(|(to, packet)| to.is_some() && holds(packet, &hash)));
     assert!(!holds(&net.core(2).network().snapshot(), &hash));
 }
+
+#[test]
+fn a_newcomer_with_the_name_of_a_node_draws_a_warning() {
+    let mut net = Net::unstarted(2, Shape::Line, &settings());
+    net.reload(1, |file| file.name = "N0.test".into());
+    net.boot(0, true);
+    net.boot(1, false);
+    net.settle();
+    assert_eq!(net.warnings_like(0, "another node is called N0.test too;*"), 1);
+}
