@@ -38,11 +38,12 @@ simulate:
 	"$(CARGO_TARGET_DIR)/release/simulate" --seeds 20000
 	"$(CARGO_TARGET_DIR)/release/simulate" --nodes 50
 
-# Ten minutes for each target. It is a debug build, in which an overflow panics.
+# Ten minutes for each target. An overflow panics in Ermine's own code; dependencies are not rebuilt.
 # Options go in ARGS: make fuzz ARGS="lines masks --time 30s"
 fuzz:
-	cargo build --locked --bins
-	"$(CARGO_TARGET_DIR)/debug/fuzz" --out "$(CARGO_TARGET_DIR)/findings" $(ARGS)
+	cargo build --release --locked --bin fuzz --config profile.release.overflow-checks=true \
+		--config 'profile.release.package."*".overflow-checks=false'
+	"$(CARGO_TARGET_DIR)/release/fuzz" --out "$(CARGO_TARGET_DIR)/findings" $(ARGS)
 
 # Three nodes under faults for 30 minutes: make soak ARGS="--minutes 5 --seed 7"
 # ERMINE names another binary, and then nothing is built.

@@ -208,6 +208,12 @@ class ErmineController(BaseServerController, DirectoryBasedController):
             command = ["faketime", "--exclude-monotonic", "-f", faketime, *command]
         self.proc = self.execute(command)
 
+    def kill_proc(self) -> None:
+        # irctest would wait for the wrapper only, and remove a folder still in use.
+        if self.faketime_enabled:
+            subprocess.run(["ermine", "stop"], cwd=self.directory, check=False)
+        super().kill_proc()
+
     def wait_for_services(self) -> None:
         """The port opens only once they answer."""
         self.wait_for_port()
