@@ -50,8 +50,8 @@ impl Pending {
         let id = arrival.head.id;
         let queue = self.queues.entry(StreamId::of(id)).or_default();
         queue.arrivals.entry(id.sequence).or_insert_with(|| {
-            queue.weight += arrival.weight();
-            self.weight += arrival.weight();
+            queue.weight = queue.weight.saturating_add(arrival.weight());
+            self.weight = self.weight.saturating_add(arrival.weight());
             arrival
         });
         while self.weight > max_bytes.max(MIN_ROOM) {

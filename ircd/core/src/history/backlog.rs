@@ -104,7 +104,7 @@ impl Local {
             let due = self.now.steady + delay;
             backlog.due = Some(backlog.due.map_or(due, |earlier| earlier.min(due)));
         }
-        backlog.size += weight(&deposit);
+        backlog.size = backlog.size.saturating_add(weight(&deposit));
         backlog.queue.push_back(deposit);
         while backlog.size > self.settings.history.backlog_size.0 && backlog.pop().is_some() {
             if !std::mem::replace(&mut backlog.is_overflowing, true) {

@@ -72,11 +72,11 @@ impl Conversation {
         match self.items.get_mut(at).filter(|old| old.stamp() == item.stamp()) {
             Some(_) if item.kind != Kind::Redacted => {}
             Some(old) => {
-                self.size = self.size.saturating_sub(old.weight()) + item.weight();
+                self.size = self.size.saturating_sub(old.weight()).saturating_add(item.weight());
                 *old = item;
             }
             None => {
-                self.size += item.weight();
+                self.size = self.size.saturating_add(item.weight());
                 self.items.insert(at, item);
             }
         }

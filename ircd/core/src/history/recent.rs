@@ -33,6 +33,11 @@ pub struct Recent {
     scratch: Vec<u8>,
 }
 
+/// A total once one of its parts has changed. Those from a damaged checkpoint can be anything.
+fn resized(total: usize, former: usize, present: usize) -> usize {
+    total.saturating_sub(former).saturating_add(present)
+}
+
 impl Recent {
     pub fn channel(&self, id: ChannelId) -> Option<&Conversation> {
         self.channels.get(&id)
@@ -57,7 +62,7 @@ impl Recent {
         let former = conversation.size();
         conversation.insert(item);
         conversation.drop_while(|size, _| size > max_size);
-        self.size = self.size.saturating_sub(former) + conversation.size();
+        self.size = resized(self.size, former, conversation.size());
         if conversation.is_empty() {
             self.channels.remove(&id);
         }
@@ -74,7 +79,7 @@ impl Recent {
         let mailbox = self.mailboxes.get_or_insert_with(owner, Mailbox::default);
         let former = mailbox.size();
         mailbox.push(&Address { other, partner }, item, &mut self.scratch);
-        self.size = self.size.saturating_sub(former) + mailbox.size();
+        self.size = resized(self.size, former, mailbox.size());
         if mailbox.is_due_for_tidying(max_size) {
             self.tidy(owner, max_size, None);
         }
@@ -85,7 +90,7 @@ impl Recent {
         let Some(mailbox) = self.mailboxes.get_mut(&owner) else { return false };
         let former = mailbox.size();
         let was_held = mailbox.redact(other, mark);
-        self.size = self.size.saturating_sub(former) + mailbox.size();
+        self.size = resized(self.size, former, mailbox.size());
         was_held
     }
 
@@ -97,7 +102,7 @@ impl Recent {
         let Some(mailbox) = self.mailboxes.get_mut(&owner) else { return };
         let former = mailbox.size();
         mailbox.tidy(max_size, erased);
-        self.size = self.size.saturating_sub(former) + mailbox.size();
+        self.size = resized(self.size, former, mailbox.size());
         if mailbox.is_empty() {
             self.mailboxes.remove(&owner);
         }
@@ -120,7 +125,8 @@ impl Recent {
 
     /// Forgets the oldest eighth at a time, so that most messages pay nothing for the bound.
     pub fn fit(&mut self, max_size: usize) {
-        while self.size + OVERHEAD * (self.channels.len() + self.mailboxes.len()) > max_size {
+        let overhead = |it: &Self| OVERHEAD * (it.channels.len() + it.mailboxes.len());
+        while self.size.saturating_add(overhead(self)) > max_size {
             let mut clocks = self.sample_clocks();
             if clocks.is_empty() {
                 return *self = Self::default();
@@ -158,12 +164,12 @@ impl Recent {
         self.channels.retain(|_, conversation| {
             conversation.drop_while(|_, item| item.clock <= last);
             conversation.shrink();
-            self.size += conversation.size();
+            self.size = self.size.saturating_add(conversation.size());
             !conversation.is_empty()
         });
         self.mailboxes.retain(|_, mailbox| {
             mailbox.drop_while(|_, clock| clock <= last);
-            self.size += mailbox.size();
+            self.size = self.size.saturating_add(mailbox.size());
             !mailbox.is_empty()
         });
     }

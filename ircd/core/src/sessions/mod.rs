@@ -170,7 +170,7 @@ impl Sessions {
             Order::Close(slot) => {
                 if let Some(session) = self.stir(slot).filter(|it| it.lingers_until.is_none()) {
                     session.lingers_until = Some(now.steady + upkeep::LINGER);
-                    self.lingering += 1;
+                    self.lingering = self.lingering.saturating_add(1);
                 }
             }
             // A request that would overfill the backlog is refused.

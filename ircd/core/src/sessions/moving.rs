@@ -44,6 +44,10 @@ impl Core {
             _ if self.is_held_elsewhere(id) => self.let_go(slot),
             (Some(known), Some(holder)) if known != holder => {
                 self.change_session(SessionChange::Hold(id, holder));
+                // A stamp that no clock can pass would have this repeated for ever.
+                if self.network.session(id).is_some_and(|it| it.holder() != holder) {
+                    self.change_session(SessionChange::End(id));
+                }
             }
             (Some(_), None) => _ = self.change_session(SessionChange::End(id)),
             (None, Some(_)) => self.disconnect(connection_of(slot), "The session has ended"),

@@ -6,7 +6,7 @@
 use std::path::Path;
 
 use ermine_core::{Core, Input, RestoreError, Verdict};
-use ermine_ipc::clients::{ListenerId, Token};
+use ermine_ipc::clients::{ListenerId, Report, Token};
 use ermine_stand_in::StandIn;
 use minicbor::data::Type;
 use minicbor::{Decoder, Encoder};
@@ -275,4 +275,34 @@ fn a_checkpoint_with_flipped_bits_is_refused_or_runs() {
         );
     });
     assert!(loaded > 0, "no damaged checkpoint was ever stepped");
+}
+
+#[test]
+fn no_number_in_a_checkpoint_overflows_or_hangs_the_core() {
+    let (mut net, [ann, ..]) = founded();
+    net.script("di");
+    let lines = ["PRIVMSG #a :hi", "PRIVMSG bob,di :hi", "CHATHISTORY LATEST di * 9"];
+    lines[..2].iter().for_each(|line| net.send(ann, line));
+    let (saved, greatest) = (checkpoint(&net.core), minicbor::to_vec(u64::MAX).unwrap());
+    let (mut decoder, mut loaded) = (Decoder::new(&saved), 0);
+    while let Ok(kind) = decoder.datatype() {
+        let before = &saved[..decoder.position()];
+        match kind {
+            Type::Array => _ = decoder.array(),
+            Type::Map => _ = decoder.map(),
+            _ => decoder.skip().unwrap(),
+        }
+        if matches!(kind, Type::U8 | Type::U16 | Type::U32 | Type::U64)
+            && let damaged = [before, &greatest, &saved[decoder.position()..]].concat()
+            && let Ok(mut core) = Core::restore(&damaged)
+        {
+            let say = |line: &'static str| Report::Line(ann.token, line.as_bytes());
+            let said = lines.map(|line| Input::Listener(ann.listener, say(line)));
+            for input in said.into_iter().chain([Input::Tick, Input::Shutdown("x".into())]) {
+                core.step(net.now, input, &mut Transcript::default());
+            }
+            loaded += 1;
+        }
+    }
+    assert!(loaded > 100);
 }
