@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+import traceback
 from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -53,9 +54,9 @@ class Crowd:
         try:
             async with asyncio.timeout(DEADLINE_SECONDS):
                 await wire.open(nick, account)
-                while (message := await wire.receive()).command != "001":
-                    if message.command in ("433", "464", "904", "FAIL"):
-                        raise ConnectionError(message.text)
+                answer = await wire.expect("001", "433", "464", "904", "FAIL")
+            if answer.command != "001":
+                raise ConnectionError(answer.text)
             yield wire
         finally:
             await wire.close()
@@ -126,6 +127,7 @@ class Crowd:
             try:
                 await self.visit(node, transport, Random(random.random()))
             except TimeoutError:
+                self.findings.note(traceback.format_exc())
                 who = f"a visitor of {node.name} by {transport}"
                 self.findings.fail(f"{who} had no answer in {DEADLINE_SECONDS} s")
             except OSError:

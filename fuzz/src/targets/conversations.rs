@@ -216,8 +216,8 @@ fn check_quantity(text: &str) {
 }
 
 /// Returns the world at its end, and whether the script changed the network's state.
-fn run(script: &[u8]) -> (World, bool) {
-    let mut world = if script.starts_with(b"pair") { PAIR.load() } else { ALONE.load() };
+fn run(start: &Saved, script: &[u8]) -> (World, bool) {
+    let mut world = start.load();
     let before = world.cores[0].network().digest();
     world.play(script);
     let has_changed = world.cores[0].network().digest() != before;
@@ -227,10 +227,12 @@ fn run(script: &[u8]) -> (World, bool) {
 }
 
 fn check(script: &[u8]) -> bool {
-    let (restored, has_changed) = run(script);
+    let start: &Saved = if script.starts_with(b"pair") { &PAIR } else { &ALONE };
+    let (restored, has_changed) = run(start, script);
     let mut lines = (LINES.split)(script);
     if lines.extract_if(.., |line| line.starts_with(b"restore")).count() > 0 {
-        let [ours, theirs] = [restored, run(&(LINES.join)(&lines)).0].map(|world| world.shell);
+        let (unbroken, _) = run(start, &(LINES.join)(&lines));
+        let [ours, theirs] = [restored, unbroken].map(|world| world.shell);
         let difference = ours.heard.iter().zip(&theirs.heard).find(|pair| pair.0 != pair.1);
         assert_eq!(difference, None, "a restored core answers otherwise");
         assert!(ours.heard.len() == theirs.heard.len() && ours.packets == theirs.packets);

@@ -31,6 +31,12 @@ fn every_target_is_in_the_manual() {
     }
 }
 
+#[test]
+fn a_conversation_without_its_restores_has_as_many_nodes() {
+    let target = TARGETS.iter().find(|it| it.name == "conversation").unwrap();
+    assert!(!(target.check)(b"restore 1\npair\n"));
+}
+
 const FAULTY: Target = Target {
     name: "faulty",
     about: "",
