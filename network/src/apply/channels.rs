@@ -36,6 +36,8 @@ impl Network {
             channel.settings.write(letter, event.stamp(), Some(String::new()));
         }
         self.garbage.emptied(id);
+        // A faulty peer can send its registration first.
+        self.review_claim(id, &mut ());
     }
 
     pub(super) fn join(

@@ -127,3 +127,14 @@ fn a_registered_claim_beats_an_older_one() {
     let holder = node.network.channel_named("#c").unwrap();
     assert_eq!((holder.id, holder.setting('k'), holder.created), (restored, Some("key"), 5));
 }
+
+#[test]
+fn a_registration_that_comes_before_its_channel_still_holds_the_name() {
+    let (mut services, mut other) = (Replica::new(1), Replica::new(2));
+    let channel = ChannelId(services.author(restore("#c")));
+    services.author(in_term(1, info(1)));
+    services.author(in_term(1, register(1, channel)));
+    other.learn(&services.events[2..]);
+    other.learn(&services.events);
+    assert_eq!(other.network.channel_named("#c").map(|it| it.id), Some(channel));
+}
