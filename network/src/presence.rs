@@ -11,6 +11,9 @@ impl Network {
         if !changed {
             return;
         }
+        if !hidden && let Some(epoch) = self.node(node).map(|it| it.epoch) {
+            self.shown_since.insert(node, epoch);
+        }
         for user in self.users_of(node) {
             self.review_presence(user, Departure::Split, observer);
         }

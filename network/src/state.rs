@@ -104,6 +104,8 @@ pub(crate) struct Indexes {
 pub struct Network {
     pub(crate) facts: Facts,
     pub(crate) hidden: BTreeSet<NodeId>,
+    /// The epoch in which each node last came into sight.
+    pub(crate) shown_since: BTreeMap<NodeId, u32>,
     pub(crate) garbage: Garbage,
     pub(crate) indexes: Indexes,
 }
@@ -131,7 +133,8 @@ impl Network {
     }
 
     fn derive(facts: Facts, hidden: BTreeSet<NodeId>, garbage: Garbage) -> Self {
-        let mut network = Self { facts, hidden, garbage, indexes: Indexes::default() };
+        let (shown_since, indexes) = Default::default();
+        let mut network = Self { facts, hidden, shown_since, garbage, indexes };
         network.rebuild_indexes();
         network
     }
@@ -170,6 +173,13 @@ impl Network {
 
     pub fn is_hidden(&self, node: NodeId) -> bool {
         self.hidden.contains(&node)
+    }
+
+    /// Whether the event happened in this node's sight. The end of a run that was split off can
+    /// come by way of a third node, after the next run is shown.
+    pub fn is_in_sight(&self, event: EventId) -> bool {
+        !self.is_hidden(event.node)
+            && self.shown_since.get(&event.node).is_none_or(|epoch| event.epoch >= *epoch)
     }
 
     pub fn user(&self, id: UserId) -> Option<&User> {
@@ -295,7 +305,7 @@ impl Network {
 
 /// For checkpoints, which also keep what is this node's own.
 #[derive(Encode, Decode)]
-struct Saved<F, H, G>(#[n(0)] F, #[n(1)] H, #[n(2)] G);
+struct Saved<F, H, G, S>(#[n(0)] F, #[n(1)] H, #[n(2)] G, #[n(3)] Option<S>);
 
 impl<C> Encode<C> for Network {
     fn encode<W: encode::Write>(
@@ -303,13 +313,15 @@ impl<C> Encode<C> for Network {
         encoder: &mut Encoder<W>,
         context: &mut C,
     ) -> Result<(), encode::Error<W::Error>> {
-        Saved(&self.facts, &self.hidden, &self.garbage).encode(encoder, context)
+        Saved(&self.facts, &self.hidden, &self.garbage, Some(&self.shown_since))
+            .encode(encoder, context)
     }
 }
 
 impl<C> Decode<'_, C> for Network {
     fn decode(decoder: &mut Decoder<'_>, context: &mut C) -> Result<Self, decode::Error> {
-        let Saved(facts, hidden, garbage) = decoder.decode_with(context)?;
-        Ok(Self::derive(facts, hidden, garbage))
+        let Saved(facts, hidden, garbage, shown_since) = decoder.decode_with(context)?;
+        let shown_since = shown_since.unwrap_or_default();
+        Ok(Self { shown_since, ..Self::derive(facts, hidden, garbage) })
     }
 }

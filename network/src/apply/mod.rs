@@ -66,7 +66,7 @@ impl Network {
             }
             Action::Session(change) => self.change_session(event, change, observer),
             Action::Restore(name, saved) => self.restore(event, name, saved),
-            Action::Signal(signal) if !self.is_hidden(event.id.node) => {
+            Action::Signal(signal) if self.is_in_sight(event.id) => {
                 observer.see(self, Change::Signal(signal))
             }
             Action::Signal(_) => {}

@@ -267,6 +267,8 @@ impl Log {
                 (peer.member, peer.hidden, peer.noticed_at) = (true, hidden, awake);
             }
         }
+        let epochs = network.nodes().map(|(id, node)| (id, node.epoch));
+        network.shown_since = epochs.chain([self.run()]).collect();
         self.history.closed = snapshot.closed;
         for (id, tail) in snapshot.streams {
             self.load_tail(id, tail);

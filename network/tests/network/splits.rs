@@ -47,6 +47,28 @@ fn a_long_split_hides_and_what_was_said_meanwhile_is_not_replayed() {
 }
 
 #[test]
+fn last_words_that_come_after_their_nodes_return_from_a_split_are_not_shown() {
+    let mut cluster = triangle(&config());
+    cluster.set_links(&AROUND_0, false);
+    cluster.author(1, say("last words"));
+    cluster.run(SPLIT_AFTER + 1_000);
+    cluster.set_links(&[(1, 2)], false);
+    cluster.restart(1);
+    cluster.set_links(&[(0, 1)], true);
+    cluster.run_until("its return", SPLIT_AFTER, |it| !it[0].network.is_hidden(id(1)));
+    let checkpoint = minicbor::to_vec(&cluster[0].network).unwrap();
+    cluster.nodes[0].network = minicbor::decode(&checkpoint).unwrap();
+
+    cluster.set_links(&full_mesh(3), true);
+    cluster.converge();
+    cluster.author(1, say("anew"));
+    cluster.run(100);
+    assert_eq!(cluster[0].diary.messages, ["anew"]);
+    assert!(cluster[1].diary.messages.is_empty());
+    assert_eq!(cluster[2].diary.messages, ["last words", "anew"]);
+}
+
+#[test]
 fn a_gap_is_repaired_by_a_third_node_when_the_origin_is_gone() {
     let mut cluster = Cluster::formed(4, &[(0, 1), (1, 2), (2, 3)], &config());
     cluster.blocked.insert((1, 2));

@@ -44,7 +44,7 @@ impl Local {
     pub fn note_for_history(&mut self, network: &Network, event: &Event) {
         match &event.action {
             Action::Signal(Signal::Message(message)) => {
-                if !network.is_hidden(event.id.node) {
+                if network.is_in_sight(event.id) {
                     self.history.absences.note_delivered(event.id);
                 }
                 self.keep_message(network, event, message);
