@@ -88,6 +88,13 @@ def serving(folder: Path, configuration: str, port: int) -> Iterator[None]:
         yield
 
 
+def self_sign(pem: Path) -> Path:
+    """Writes a certificate and its key to one file."""
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=irc.example.net"
+    run(*request.split(), "-keyout", pem, "-out", pem)
+    return pem
+
+
 def get(url: str, trust: ssl.SSLContext | None = None) -> str:
     opener = urllib.request.build_opener(
         urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=trust)

@@ -1,4 +1,4 @@
-"""A throwaway copy of this machine that runs systemd. It shares the test's network."""
+"""A throwaway copy of this machine that runs systemd."""
 
 import shutil
 import subprocess
@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory, mkdtemp
 
 from harness import CHECKOUT, DEADLINE_SECONDS, run, wait_for
 
-SYSTEM_PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
+SYSTEM_PATH = "/usr/sbin:/usr/bin:/sbin:/bin:/usr/local/bin"
 
 
 class Machine:
@@ -23,7 +23,9 @@ class Machine:
         return ["nsenter", "--all", "--target", self.pid, "env", f"PATH={SYSTEM_PATH}"]
 
     def sh(self, script: str, stdin: str = "", fails: bool = False) -> str:
-        return run(*self.enter(), "sh", "-ec", script, stdin=stdin, fails=fails).strip()
+        return run(
+            *self.enter(), "bash", "-ec", script, stdin=stdin, fails=fails
+        ).strip()
 
     def install(self, package: Path, fails: bool = False) -> str:
         shutil.copy(package, self.path("/tmp/ermine.deb"))
@@ -45,9 +47,10 @@ def control_group() -> Iterator[Path]:
 
 
 @contextmanager
-def booted() -> Iterator[Machine]:
+def booted(own_network: bool = False) -> Iterator[Machine]:
     """The checkout is hidden from it, so that nothing installed can rely on that."""
-    start = 'echo 0 >"$0"; exec unshare --mount --pid --uts --ipc --cgroup --kill-child "$@"'
+    spaces = "--mount --pid --uts --ipc --cgroup" + (" --net" if own_network else "")
+    start = f'echo 0 >"$0"; exec unshare {spaces} --kill-child "$@"'
     boot = Path(__file__).with_name("boot")
     with (
         TemporaryDirectory() as folder,

@@ -1,12 +1,12 @@
 """The commands of docs/deploy.md, as they are written. Pebble stands in for Let's Encrypt."""
 
 import json
-import re
 import ssl
 from contextlib import closing
 
 from chat import Client, WebSocketClient, connect, converse
-from harness import CHECKOUT, get, wait_for, wait_for_port
+from harness import get, wait_for, wait_for_port
+from manual import example
 from packaged import Packaged, package
 
 NAME = "irc.example.net"
@@ -64,13 +64,9 @@ class Guide(Packaged):
         wait_for("a scrape", lambda: json.loads(get(query))["data"]["result"])
 
     def follow(self, heading: str, stdin: str = "") -> None:
-        guide = (CHECKOUT / "docs/deploy.md").read_text()
-        block = re.search(
-            rf"^## {heading}\n.*?^```sh\n(.*?)^```", guide, re.MULTILINE | re.DOTALL
-        )
-        assert block, f"the guide has no commands under {heading}"
+        commands = example("deploy.md", heading)
         # The packages are there already, and the sample's names are the test's.
-        self.machine.sh("apt() { :; }; editor() { :; }\n" + block[1], stdin)
+        self.machine.sh("apt() { :; }; editor() { :; }\n" + commands, stdin)
 
     def start_authority(self) -> None:
         self.machine.path("/tmp/pebble.json").write_text(json.dumps({"pebble": PEBBLE}))

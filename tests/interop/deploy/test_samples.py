@@ -7,15 +7,22 @@ import shutil
 from pathlib import Path
 
 from chat import chat_on_default_ports
-from harness import DEPLOY, ERMINE, InFolder, run, running, wait_for, wait_for_port
+from harness import (
+    DEPLOY,
+    ERMINE,
+    InFolder,
+    run,
+    running,
+    self_sign,
+    wait_for,
+    wait_for_port,
+)
 
 
 class Samples(InFolder):
     def setUp(self) -> None:
         super().setUp()
-        pem = self.folder / "certificate.pem"
-        request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=irc.example.net"
-        run(*request.split(), "-keyout", pem, "-out", pem)
+        self_sign(self.folder / "certificate.pem")
 
     def test_each_passes_the_check_with_no_warning(self) -> None:
         samples = sorted(DEPLOY.glob("**/*.toml"))
