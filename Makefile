@@ -85,7 +85,7 @@ test-curl:
 	.ci/install curl jq
 	cargo test --locked --package ermine --test program -- --ignored json_sessions::
 
-# Installs Debian's Prometheus, HAProxy, certbot, Pebble and systemd if they are missing.
+# Installs Debian's Prometheus, HAProxy, nginx, certbot, Pebble and systemd if they are missing.
 test-deploy:
 	cargo build --locked --bins
 	tests/interop/deploy/run "$(CARGO_TARGET_DIR)/debug/ermine"

@@ -60,6 +60,10 @@ class Samples(InFolder):
             return (services, links) == (["serving", "standing_by", "standing_by"], 6)
 
         wait_for("all links, and one machine to serve", is_settled)
+        for file in files:
+            backup = file.with_suffix(".backup")
+            run(ERMINE, "backup", "--config", file, backup)
+            self.assertTrue(backup.read_bytes().startswith(b"ermine backup"))
 
     def adapt(self, sample: str, node: int) -> Path:
         """Moves a sample to the test's folder, database and loopback addresses."""

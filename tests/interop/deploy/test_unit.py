@@ -1,11 +1,12 @@
 """The unit, installed from a checkout as docs/deploy.md says, and upgraded."""
 
+import re
 import shutil
 import unittest
 from contextlib import closing
 
 from chat import Client, chat_on_default_ports, connect
-from harness import DEPLOY, ERMINE
+from harness import CHECKOUT, DEPLOY, ERMINE
 from machine import booted
 from manual import example
 
@@ -24,6 +25,9 @@ class Unit(unittest.TestCase):
         machine.sh("cd /srv/ermine\n" + example("deploy.md", "Under systemd"))
         chat_on_default_ports()
         self.assertEqual(machine.sh("systemctl is-enabled ermine"), "enabled")
+        guide = (CHECKOUT / "docs/deploy.md").read_text()
+        files = re.findall(r"/usr/(?:lib|share)/ermine/[\w/.*-]+", guide)
+        self.assertIn("certbot-hook", machine.sh(f"ls -d {' '.join(files)}"))
 
         transcript = example("upgrades.md", "Upgrading", "console").splitlines()
         commands = [it.removeprefix("$ sudo ") for it in transcript if it[0] == "$"]
