@@ -137,3 +137,23 @@ fn two_connections_that_log_out_at_once_do_not_go_on_sharing_a_user() {
     assert!(said.iter().all(|lines| lines.contains(" 901 ")), "{said:?}");
     assert_eq!(said.iter().filter(|lines| lines.contains("ERROR")).count(), 1, "{said:?}");
 }
+
+#[test]
+fn an_akick_holds_when_the_connection_that_joined_past_it_ends_unaware() {
+    for node_dies in [false, true] {
+        let mut net = Net::with_services(0);
+        let (bob, ann, phone) = (net.log_in(0, "bob"), net.log_in(1, "ann"), net.log_in(2, "ann"));
+        net.gather(&[bob], &["CS REGISTER #a"]);
+        net.damage(vec![(0, 2), (1, 2)], Damage::Silent);
+        net.say(bob, "CS AKICK #a ann");
+        net.say(phone, "JOIN #a");
+        if node_dies {
+            net.power_off(2);
+            net.run_for(10_000);
+        } else {
+            net.say(phone, "QUIT");
+        }
+        net.rejoin();
+        net.expect_among(ann, ":ChanServ KICK #a ann :*");
+    }
+}

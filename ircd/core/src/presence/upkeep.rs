@@ -53,9 +53,15 @@ impl Core {
             }
             self.uphold_account_bans(id);
             self.end_trespass(id);
-            let channels = self.network.user(id).map(|user| user.channels().to_vec());
-            channels.into_iter().flatten().for_each(|channel| self.uphold_akicks(id, channel));
+            self.review_akicks(id);
         }
+    }
+
+    /// Another node may have let the user in, and lost it before hearing of an akick.
+    fn review_akicks(&mut self, id: UserId) {
+        let user = self.network.user(id).filter(|it| self.looks_after(it));
+        let channels = user.map(|user| user.channels().to_vec());
+        channels.into_iter().flatten().for_each(|channel| self.uphold_akicks(id, channel));
     }
 
     /// A connection that came to the user by the account may be a thief's, so it goes with the login.
@@ -84,6 +90,7 @@ impl Core {
         let account = user.login().map(|login| login.id);
         self.end_trespass(id);
         self.review_user(id);
+        self.review_akicks(id);
         self.leave_lost_channels(id);
         account.into_iter().for_each(|account| self.merge_users(account));
     }
@@ -97,6 +104,7 @@ impl Core {
             charges.map(|user| (user.id, user.login().map(|login| login.id))).unzip();
         for id in ids {
             self.review_user(id);
+            self.review_akicks(id);
             self.leave_lost_channels(id);
         }
         accounts.sort_unstable();
