@@ -1,6 +1,6 @@
 //! Shows the checkers what happens.
 
-use ermine_network::{Channel, User};
+use ermine_network::{Channel, MemberId, User};
 use ermine_proto::Message;
 
 use crate::check::{self, Census, Checked, Debt, Messages, Rule, Violation};
@@ -64,8 +64,24 @@ impl Sim {
         }
     }
 
+    /// Asked before the step, since a timer that is due in it may seat others after the message.
+    pub(crate) fn audience(&self, node: usize, line: &str) -> Vec<MemberId> {
+        let Ok(Message { command: "PRIVMSG", params, .. }) = Message::parse(line) else {
+            return Vec::new();
+        };
+        let network = self.machines[node].core.network();
+        let channel = params.first().and_then(|target| network.channel_named(target));
+        channel.into_iter().flat_map(Channel::members).map(|(_, member)| member.id).collect()
+    }
+
     /// A numbered message that drew no error is owed to everyone whom its sender's node took it for.
-    pub(crate) fn after_command(&mut self, id: ClientId, line: &str, effects: &[Effect]) {
+    pub(crate) fn after_command(
+        &mut self,
+        id: ClientId,
+        line: &str,
+        audience: &[MemberId],
+        effects: &[Effect],
+    ) {
         let Some(user) = self.user_of(id).map(|user| user.id) else { return };
         let network = self.machines[self.clients[id.0].node].core.network();
         self.status.after_command(network, user);
@@ -78,7 +94,8 @@ impl Sim {
             return;
         }
         let stays = |channel: &Channel| {
-            Vec::from_iter(channel.members().map(|(user, it)| (user, Some((channel.id, it.id)))))
+            let members = channel.members().filter(|(_, it)| audience.contains(&it.id));
+            Vec::from_iter(members.map(|(user, it)| (user, Some((channel.id, it.id)))))
         };
         let members = network.channel_named(target).map(stays).unwrap_or_default();
         if let Some(receiver) = network.user_named(target) {

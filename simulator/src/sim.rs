@@ -237,6 +237,7 @@ impl Sim {
             self.trace(format_args!("n{node} c{} > {line}", id.0));
             self.before_command(*id, line);
         }
+        let audience = command.as_ref().map_or(Vec::new(), |(_, line)| self.audience(node, line));
         let was_synced = self.core(node).is_synced();
         let effects = self.machines[node].step(self.now, stimulus);
         if self.core(node).is_synced() != was_synced {
@@ -244,7 +245,7 @@ impl Sim {
         }
         self.watch_hiding(node);
         if let Some((id, line)) = &command {
-            self.after_command(*id, line, &effects);
+            self.after_command(*id, line, &audience, &effects);
         }
         effects.iter().for_each(|effect| self.carry_out(node, effect));
         self.after_lines(node, &effects);
