@@ -13,6 +13,8 @@ SPARE_MEMORY = 4 * MIB
 SPARE_DESCRIPTORS = 2
 # sled fills its cache, and takes several times that size to do so.
 SPARE_MEMORY_OF_SERVICES = 32 * MIB
+# Every ircd holds each account and its channel. docs/soak.md has the measurement.
+MEMORY_OF_AN_ACCOUNT = 6 << 10
 
 
 @dataclass
@@ -42,7 +44,7 @@ async def read(cluster: Cluster) -> Readings:
     return readings
 
 
-def growth(earlier: list[Readings], last: Readings) -> list[str]:
+def growth(earlier: list[Readings], last: Readings, new_accounts: int) -> list[str]:
     """Says what has grown past the highest of its earlier readings."""
     grown = []
     for (node, role), now in last.items():
@@ -50,6 +52,8 @@ def growth(earlier: list[Readings], last: Readings) -> list[str]:
         memory = max(it.memory for it in before)
         descriptors = max(it.descriptors for it in before)
         spare = SPARE_MEMORY_OF_SERVICES if role == "services" else SPARE_MEMORY
+        if role == "ircd":
+            spare += new_accounts * MEMORY_OF_AN_ACCOUNT
         if now.memory > memory + spare:
             sizes = f"{memory / MIB:.1f} to {now.memory / MIB:.1f} MiB"
             grown.append(f"{role} of {node} grew from {sizes}")

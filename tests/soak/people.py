@@ -21,8 +21,11 @@ ROOMS = ("#red", "#green", "#blue")
 
 
 class Crowd:
-    def __init__(self, cluster: Cluster, findings: Findings, seed: int) -> None:
+    def __init__(
+        self, cluster: Cluster, findings: Findings, seed: int, most_accounts: int
+    ) -> None:
         self.cluster, self.findings, self.seed = cluster, findings, seed
+        self.most_accounts = most_accounts
         self.serials = count(1)
         # What the network has acknowledged.
         self.accounts: list[str] = []
@@ -108,7 +111,8 @@ class Crowd:
             ("PART", room),
         ]
         async with self.connect(node, transport, name) as wire:
-            if random.random() < 0.5 and await self.register(wire, name):
+            is_keen = random.random() < 0.5 and len(self.accounts) < self.most_accounts
+            if is_keen and await self.register(wire, name):
                 await self.register_channel(wire, f"#{name}")
             wire.send("JOIN", room)
             for deed in random.sample(deeds, 4):

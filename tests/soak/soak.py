@@ -31,7 +31,7 @@ class Soak:
         self.findings = Findings(folder)
         self.cluster = Cluster(options.ermine.absolute(), folder, options.database)
         self.spared = self.cluster.nodes[options.spare - 1]
-        self.crowd = Crowd(self.cluster, self.findings, options.seed)
+        self.crowd = Crowd(self.cluster, self.findings, options.seed, options.accounts)
         self.faults = Faults(self.cluster, self.spared, self.findings, options.seed)
         self.began = time.monotonic()
         self.readings: list[gauges.Readings] = []
@@ -41,16 +41,19 @@ class Soak:
         await self.crowd.enrol()
         spared = await self.spared.processes()
         rounds = min(MAX_ROUNDS, max(2, int(self.seconds / 60)))
+        accounts = []
         self.began = time.monotonic()
         for number in range(1, rounds + 1):
             await self.play_round(number, self.began + self.seconds * number / rounds)
             digest = await self.cluster.converge()
             self.readings.append(await gauges.read(self.cluster))
+            accounts.append(len(self.crowd.accounts))
             self.findings.show(f"Round {number} of {rounds}: every digest is {digest}")
         if (now := await self.spared.processes()) != spared:
             self.findings.fail(f"{self.spared.name} had {spared}, and now has {now}")
         warm_up = self.readings[: max(1, rounds // 3)]
-        for growth in gauges.growth(warm_up, self.readings[-1]):
+        new_accounts = accounts[-1] - accounts[len(warm_up) - 1]
+        for growth in gauges.growth(warm_up, self.readings[-1], new_accounts):
             self.findings.fail(growth)
         self.findings.show("Killing every node, to see what the store holds")
         await self.cluster.start_from_nothing()
@@ -159,6 +162,12 @@ def main() -> int:
         choices=(1, 2, 3),
         default=3,
         help="the node whose processes are never replaced, so that a leak adds up",
+    )
+    parser.add_argument(
+        "--accounts",
+        type=int,
+        default=500,
+        help="registering stops at this many, since every node keeps each in memory",
     )
     parser.add_argument(
         "--postgres",
